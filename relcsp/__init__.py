@@ -1,0 +1,1 @@
+"""Solve, count, sample and explain constraint problems whose rules are tables."""

@@ -1,0 +1,1 @@
+"""Smaller forms of a table: ctuples, patterns, slices and diagrams."""

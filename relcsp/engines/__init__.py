@@ -1,0 +1,1 @@
+"""One small relational algebra, twice: in DuckDB and in memory."""

@@ -1,0 +1,1 @@
+"""JAS, CJAS and counting, written once against the engines' algebra."""

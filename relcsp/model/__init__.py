@@ -1,0 +1,1 @@
+"""Variables, value codes, tables and the solution checker."""

@@ -1,0 +1,107 @@
+"""The way between a network's numbers and the user's names and values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relcsp.model.arrays import Array
+from relcsp.model.errors import InputError, suggestion
+from relcsp.model.values import Domain, Value, position_of
+
+DIGIT_BASE = 64
+_MOST_VALUES_TO_SUGGEST_FROM = 5000
+
+
+class Rest(NamedTuple):
+    """The values of a very large domain that no table mentions. They share the variable's last code.
+
+    Hidden variables spell which of them is meant, most significant digit first, and are all 0 for any other
+    code. So no method has to know that this code stands for many values.
+    """
+
+    mentioned: Array
+    size: int
+    digits: tuple[int, ...]
+
+    def positions(self, indexes: Array) -> Array:
+        """Where the rest's values are in the domain."""
+        return indexes + (self.mentioned - np.arange(len(self.mentioned))).searchsorted(indexes, side="right")
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: str
+    domain: Domain
+    hidden: bool = False
+    rest: Rest | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of codes. An empty domain has one, which a table excludes."""
+        return len(self.rest.mentioned) + 1 if self.rest else max(self.domain.size, 1)
+
+    @cached_property
+    def values(self) -> Array:
+        """The value of each code; for the rest's code, the first of them."""
+        if self.rest is None:
+            return self.domain.at(np.arange(self.domain.size)) if self.domain.size else np.zeros(1, np.int64)
+        return self.domain.at(np.append(self.rest.mentioned, self.rest.positions(np.zeros(1, np.int64))))
+
+    def codes(self, positions: Array) -> Array:
+        """The code of each position in the domain; -1 stays."""
+        if self.rest is None:
+            return positions
+        mentioned = np.append(self.rest.mentioned, -1)
+        found = self.rest.mentioned.searchsorted(positions)
+        return np.where(positions < 0, -1, np.where(mentioned[found] == positions, found, self.size - 1))
+
+    def position(self, value: Any) -> int:
+        """Where a user's value is in the domain. An unknown one is an error that suggests another."""
+        if (position := position_of(self.domain, value)) >= 0:
+            return position
+        known = self.values[: min(self.domain.size, _MOST_VALUES_TO_SUGGEST_FROM)].tolist()
+        hint = suggestion(value, known)
+        if self.domain.kind == "numbers" and isinstance(value, int | float):
+            hint = f"; did you mean {min(known, key=lambda other: abs(other - value))!r}?"
+        elif not hint and 0 < self.domain.size <= 12:
+            hint = f"; its values are {', '.join(map(repr, known))}"
+        raise InputError(f"the variable {self.name!r} has no value {value!r}{hint}")
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook:
+    variables: tuple[Variable, ...]
+
+    @cached_property
+    def visible(self) -> dict[str, int]:
+        """The user's variables in declaration order, with their numbers."""
+        return {v.name: number for number, v in enumerate(self.variables) if not v.hidden}
+
+    def number(self, name: Any) -> int:
+        if not isinstance(name, str) or name not in self.visible:
+            raise InputError(f"there is no variable {name!r}{suggestion(name, self.visible)}")
+        return self.visible[name]
+
+    def carriers(self, number: int) -> tuple[int, ...]:
+        """The network's variables that together give this one's value."""
+        rest = self.variables[number].rest
+        return (number, *rest.digits) if rest else (number,)
+
+    def decode(self, number: int, codes: Array | Sequence[Array]) -> Array:
+        """A variable's values in many solutions, given their codes by variable."""
+        variable = self.variables[number]
+        values = variable.values[codes[number]]
+        if variable.rest:
+            indexes = np.zeros(len(values), np.int64)
+            for digit in variable.rest.digits:
+                indexes = indexes * DIGIT_BASE + codes[digit].astype(np.int64)
+            others = variable.domain.at(variable.rest.positions(indexes))
+            values = np.where(codes[number] == variable.size - 1, others, values)
+        return values
+
+    def solution(self, codes: Array) -> dict[str, Value]:
+        column = np.asarray(codes)[:, None]
+        return {name: self.decode(number, column).item() for name, number in self.visible.items()}

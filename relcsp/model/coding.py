@@ -1,0 +1,189 @@
+"""From a model to a network: every value becomes a small integer, once."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array, code_type
+from relcsp.model.codebook import DIGIT_BASE, Codebook, Rest, Variable
+from relcsp.model.declarations import Listing, Model
+from relcsp.model.errors import InputError, UnsupportedError
+from relcsp.model.network import Constraint, Network, Objective
+from relcsp.model.rows import Column, Rows
+from relcsp.model.table import Table
+from relcsp.model.values import Domain, Listed, Ranges
+
+# With more unmentioned values than this, a variable codes them as one `Rest`.
+MOST_UNMENTIONED = 2**14
+_MOST_OBJECTIVE_VALUES = 2**24
+
+
+def encode(model: Model) -> tuple[Network, Codebook]:
+    return _Encoder(model).run()
+
+
+def domains(model: Model) -> dict[str, Domain]:
+    """Every variable's domain: the declared one, or the values that the tables give it."""
+    columns = _columns_by_variable(model)
+    return {name: _domain(model, name, columns[name]) for name in model.domains}
+
+
+def _columns_by_variable(model: Model) -> dict[str, list[Column]]:
+    columns: dict[str, list[Column]] = defaultdict(list)
+    for listing in model.listings:
+        for name, column in zip(listing.scope, listing.rows.columns, strict=True):
+            columns[name].append(column)
+    return columns
+
+
+def _domain(model: Model, name: str, columns: list[Column]) -> Domain:
+    if (declared := model.domains[name]) is not None:
+        return declared
+    if given := [column.values for column in dict.fromkeys(columns) if len(column.values)]:
+        return Listed(np.unique(np.concatenate(given)))
+    if any(name in t.scope and not t.forbidden and not t.rows.length for t in model.listings):
+        return Ranges([])
+    raise InputError(f"no table gives the variable {name!r} a value: declare its values")
+
+
+class _Encoder:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.columns = _columns_by_variable(model)
+        self.numbers = {name: number for number, name in enumerate(model.domains)}
+        self.variables: list[Variable] = []
+        self.extras: list[Variable] = []
+        self.constraints: list[Constraint] = []
+        self.tables: dict[object, Table] = {}
+
+    def run(self) -> tuple[Network, Codebook]:
+        self.variables = [self._variable(name) for name in self.model.domains]
+        structural, self.constraints = self.constraints, []
+        for done, listing in enumerate(self.model.listings):
+            limits.report("coding tables", done, len(self.model.listings))
+            self._add(listing)
+        variables = (*self.variables, *self.extras)
+        sizes = tuple(variable.size for variable in variables)
+        return Network(sizes, (*self.constraints, *structural), self._objective()), Codebook(variables)
+
+    def _variable(self, name: str) -> Variable:
+        domain = _domain(self.model, name, self.columns[name])
+        rest = None
+        if not domain.size:
+            self.constraints.append(Constraint((self.numbers[name],), Table.of([], [1])))
+        elif (
+            domain.size > MOST_UNMENTIONED and self.model.domains[name] and not self._needs_every_value(name)
+        ):
+            found = [domain.locate(column.values) for column in dict.fromkeys(self.columns[name])]
+            positions = np.concatenate([np.zeros(0, np.int64), *found])
+            mentioned = np.unique(positions[positions >= 0])
+            if (size := domain.size - len(mentioned)) > MOST_UNMENTIONED:
+                rest = Rest(mentioned, size, self._spell_rest(self.numbers[name], len(mentioned), size))
+        return Variable(name, domain, name in self.model.hidden, rest)
+
+    def _needs_every_value(self, name: str) -> bool:
+        """Whether the objective tells apart values that no table mentions."""
+        goal, domain = self.model.goal, self.model.domains[name]
+        if goal is None or domain is None or all(name != variable for variable, _ in goal.terms):
+            return False
+        for listing in self.model.listings:
+            for variable, column in zip(listing.scope, listing.rows.columns, strict=True):
+                if variable == name and not listing.forbidden and all(s is not None for s in column.sets):
+                    return False
+        if domain.size > _MOST_OBJECTIVE_VALUES:
+            raise UnsupportedError(f"the objective's variable {name!r} has too many values: {domain.size:,}")
+        return True
+
+    def _spell_rest(self, variable: int, rest_code: int, size: int) -> tuple[int, ...]:
+        """Add digits that spell each number below `size` when the variable has its last code, else 0."""
+        unused, at_bound, below_bound = range(3)
+        state = self._extra(3)
+        rows: list[list] = [[range(rest_code), unused], [rest_code, at_bound]]
+        self.constraints.append(Constraint((variable, state), Table.of(rows, [rest_code + 1, 3])))
+        bound, digits = [], []
+        size -= 1
+        while size:
+            size, last = divmod(size, DIGIT_BASE)
+            bound.append(last)
+        for most in reversed(bound):
+            digit, following = self._extra(DIGIT_BASE), self._extra(3)
+            rows = [[unused, 0, unused], [at_bound, most, at_bound], [at_bound, range(most), below_bound]]
+            rows.append([below_bound, range(DIGIT_BASE), below_bound])
+            self.constraints.append(Constraint((state, digit, following), Table.of(rows, [3, DIGIT_BASE, 3])))
+            digits.append(digit)
+            state = following
+        return tuple(digits)
+
+    def _extra(self, size: int) -> int:
+        number = len(self.numbers) + len(self.extras)
+        self.extras.append(Variable(f"#v{number}", Ranges([range(size)]), hidden=True))
+        return number
+
+    def _add(self, listing: Listing) -> None:
+        if not listing.scope:
+            if bool(listing.rows.length) == listing.forbidden:
+                self.constraints.append(Constraint((self._extra(1),), Table.of([], [1]), False, listing.name))
+            return
+        numbers = [self.numbers[name] for name in listing.scope]
+        variables = [self.variables[number] for number in numbers]
+        scope = tuple(dict.fromkeys(numbers))
+        firsts = tuple(map(numbers.index, numbers)) if len(scope) < len(numbers) else ()
+        key = (listing.rows, firsts, *(v if v.rest else v.domain for v in variables))
+        if (table := self.tables.get(key)) is None:
+            table = _code_rows(listing.rows, variables)
+            table = self.tables[key] = _diagonal(table, firsts) if firsts else table
+        self.constraints.append(Constraint(scope, table, listing.forbidden, listing.name))
+
+    def _objective(self) -> Objective | None:
+        if (goal := self.model.goal) is None:
+            return None
+        coefficients: dict[int, int] = defaultdict(int)
+        for name, coefficient in goal.terms:
+            coefficients[self.numbers[name]] += -coefficient if goal.maximize else coefficient
+        values = {number: self.variables[number].values for number in coefficients}
+        if sum(abs(c) * max(int(np.abs(values[n]).max()), 1) for n, c in coefficients.items()) >= 2**62:
+            raise UnsupportedError("the objective can exceed 62 bits")
+        return Objective({n: values[n].astype(np.int64) * c for n, c in coefficients.items()})
+
+
+def _code_rows(rows: Rows, variables: list[Variable]) -> Table:
+    """Rows with a value outside its domain are dropped."""
+    coded = [_code_cells(column, variable) for column, variable in zip(rows.columns, variables, strict=True)]
+    sizes = tuple(variable.size for variable in variables)
+    kind = code_type(max(size + len(sets) for size, (_, sets) in zip(sizes, coded, strict=True)))
+    cells = np.empty((len(sizes), rows.length), kind)
+    keep = None
+    for target, column, (lookup, _) in zip(cells, rows.columns, coded, strict=True):
+        lookup.astype(kind).take(column.cells, out=target, mode="clip")
+        if lookup.min(initial=0) < 0:
+            known = (lookup >= 0).take(column.cells)
+            keep = known if keep is None else keep & known
+    table = Table(cells, sizes, tuple(sets for _, sets in coded))
+    return table if keep is None else table.take(keep)
+
+
+def _code_cells(column: Column, variable: Variable) -> tuple[Array, tuple[Array, ...]]:
+    """The new code of each of the column's cell codes, -1 for none, and the sets that they refer to."""
+    codes = variable.codes(variable.domain.locate(column.values))
+    if not column.sets:
+        return codes, ()
+    sets: list[Array] = []
+    set_codes = []
+    for positions in column.sets:
+        members = np.arange(variable.size) if positions is None else np.sort(codes[positions])
+        members = members[members >= 0]
+        if len(members) > 1:
+            sets.append(members)
+        set_codes.append(variable.size + len(sets) - 1 if len(members) > 1 else members.max(initial=-1))
+    return np.concatenate([codes, set_codes]), tuple(sets)
+
+
+def _diagonal(table: Table, firsts: tuple[int, ...]) -> Table:
+    """The tuples whose every column i equals its column `firsts[i]`, without the repeats."""
+    for column, first in enumerate(firsts):
+        if column != first:
+            table = table.written_out(first).written_out(column)
+            table = table.take(table.cells[column] == table.cells[first])
+    kept = sorted(set(firsts))
+    return Table(table.cells[kept], tuple(table.sizes[i] for i in kept), tuple(table.sets[i] for i in kept))

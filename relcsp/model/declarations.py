@@ -1,0 +1,88 @@
+"""A problem as it was stated, under the user's names and values. Readers build one; `coding` codes it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from relcsp.model.errors import InputError
+from relcsp.model.rows import Rows
+from relcsp.model.values import Domain, Value, kind_of
+
+Solution = Mapping[str, Value]
+
+# The name of tables that only define hidden variables. They exclude no assignment of the visible ones.
+DEFINITION = ""
+
+
+class Listing(NamedTuple):
+    """One table of the constraint `name`, which may have several. A variable may repeat in the scope."""
+
+    name: str
+    scope: tuple[str, ...]
+    rows: Rows
+    forbidden: bool
+
+
+class Goal(NamedTuple):
+    """Optimise `offset` plus the sum of coefficient x variable. `value` gives it for a solution."""
+
+    terms: tuple[tuple[str, int], ...]
+    offset: int
+    maximize: bool
+    value: Callable[[Solution], int]
+
+
+@dataclass
+class Model:
+    # In order of first mention. None: the domain is every value that the tables give the variable.
+    domains: dict[str, Domain | None] = field(default_factory=dict)
+    # In every solution the visible variables determine the hidden ones, so these never change a count.
+    hidden: set[str] = field(default_factory=set)
+    listings: list[Listing] = field(default_factory=list)
+    # The meaning of each constraint that was not stated as a table, for the checker to use instead.
+    meanings: dict[str, Callable[[Solution], bool]] = field(default_factory=dict)
+    goal: Goal | None = None
+    # Named price lists: cost name -> variable -> value -> cost.
+    costs: dict[str, dict[str, dict[Value, int | Decimal]]] = field(default_factory=dict)
+    _kinds: dict[str, tuple[str, str]] = field(default_factory=dict)
+
+    def declare(self, name: str, domain: Domain) -> None:
+        if self.domains.get(name) is not None:
+            raise InputError(f"the variable {name!r} is declared twice")
+        self._agree([(name, domain.kind)], "its declaration")
+        self.domains[name] = domain
+
+    def hide(self, domain: Domain) -> str:
+        """Declare a hidden variable, and return its name."""
+        name = f"#{len(self.hidden)}"
+        while name in self.domains:
+            name += "#"
+        self.declare(name, domain)
+        self.hidden.add(name)
+        return name
+
+    def add(self, name: str, scope: Sequence[str], rows: Rows, forbidden: bool = False) -> None:
+        """Add a table to the constraint `name`. Nothing changes if it is refused."""
+        if len(scope) != len(rows.columns):
+            raise InputError(f"the table {name!r} has {len(rows.columns)} columns for {len(scope)} variables")
+        kinds = [(v, kind_of(column.values)) for v, column in zip(scope, rows.columns, strict=True)]
+        self._agree(kinds, f"the table {name!r}")
+        for variable in scope:
+            self.domains.setdefault(variable, None)
+        self.listings.append(Listing(name, tuple(scope), rows, forbidden))
+
+    def visible(self) -> list[str]:
+        return [name for name in self.domains if name not in self.hidden]
+
+    def _agree(self, kinds: list[tuple[str, str | None]], source: str) -> None:
+        fresh: dict[str, tuple[str, str]] = {}
+        for variable, kind in kinds:
+            if kind is not None:
+                known, origin = self._kinds.get(variable) or fresh.setdefault(variable, (kind, source))
+                if known != kind:
+                    raise InputError(
+                        f"the variable {variable!r} has {known} in {origin} but {kind} in {source}: "
+                        "give it one kind of value"
+                    )
+        self._kinds |= fresh

@@ -1,0 +1,26 @@
+"""Writing outputs so that a failure never harms what was there."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from relcsp.model.errors import InputError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an unused path for a file or folder; it takes the place of `path` if the block succeeds."""
+    target = Path(path)
+    try:
+        scratch = tempfile.mkdtemp(prefix=".relcsp-", dir=target.parent)
+        try:
+            draft = Path(scratch, target.name or "output")
+            yield draft
+            os.replace(draft, target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror or error}") from None

@@ -1,0 +1,1 @@
+"""Splitting a problem into subproblems, and running them on threads or a cluster."""

@@ -1,0 +1,1 @@
+"""Backtracking search over table filters."""

@@ -1,0 +1,1 @@
+"""Hypergraphs, orderings and decompositions."""

@@ -1,0 +1,40 @@
+"""Hypergraphs and their generalized hypertree decompositions, as plain values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True, eq=False)
+class Hypergraph:
+    """The vertices are 0 to `order` - 1. For a network they are its variables, and the edges its scopes."""
+
+    order: int
+    edges: tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """A forest whose every node comes after its parent; a root's parent is -1.
+
+    `covers[n]` lists edges that hold all of `bags[n]`. A vertex in no edge is in no bag.
+    """
+
+    parents: tuple[int, ...]
+    bags: tuple[frozenset[int], ...]
+    covers: tuple[tuple[int, ...], ...]
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.covers), default=0)
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in self.parents]
+        for node, parent in enumerate(self.parents):
+            if parent >= 0:
+                children[parent].append(node)
+        return children
+
+    def separator(self, node: int) -> frozenset[int]:
+        parent = self.parents[node]
+        return self.bags[node] & self.bags[parent] if parent >= 0 else frozenset()

@@ -1,0 +1,1 @@
+"""Rules, expressions and global constraints turned into tables."""
