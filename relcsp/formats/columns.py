@@ -1,0 +1,175 @@
+"""One column of Python, NumPy or Arrow data as a `Column`. The result shares no memory with the data."""
+
+import datetime
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from relcsp.model.arrays import Array, code_type
+from relcsp.model.errors import InputError
+from relcsp.model.rows import Column
+from relcsp.model.values import ANY, plain_value, value_array
+
+_COLLECTIONS = (set, frozenset, list, tuple, range, np.ndarray)
+
+
+def from_python(cells: Sequence[Any], where: str) -> Column:
+    try:
+        return Column.from_cells(cells, where)
+    except InputError:
+        # The slow way converts dates, and knows the row of what it refuses.
+        plain = [_plain_cell(cell, f"{where}, row {row}") for row, cell in enumerate(cells, 1)]
+        return Column.from_cells(plain, where)
+
+
+def from_numpy(values: Array, where: str) -> Column:
+    if values.ndim != 1:
+        raise InputError(f"{where}: a column must have one dimension, not {values.ndim}")
+    kind = values.dtype.kind
+    if np.ma.is_masked(values):
+        raise _missing(where, np.ma.getmaskarray(values).argmax())
+    values = np.asarray(values)
+    if kind in "fM" and np.isnan(values).any():
+        raise _missing(where, np.isnan(values).argmax())
+    if kind in "bi" or (kind == "u" and values.max(initial=0) < 2**63):
+        return Column.of(values)
+    if kind not in "fMU":
+        return from_python(values.tolist(), where)
+    distinct, picks = np.unique(values, return_inverse=True)
+    if kind == "f" and values.itemsize < 8:
+        # Through its shortest digits a narrow 0.1 becomes the 0.1 that other tables hold.
+        distinct = distinct.astype(str).astype(np.float64)
+    if kind == "f" and np.abs(distinct).max(initial=0) < 2**53:
+        whole = distinct.astype(np.int64)
+        return Column(
+            whole if (whole == distinct).all() else distinct, picks.astype(code_type(len(distinct)))
+        )
+    return _from_distinct((distinct.astype("M8[us]") if kind == "M" else distinct).tolist(), picks, where)
+
+
+def from_arrow(array: Any, where: str) -> Column:
+    """From an Arrow array, chunked or not. Lists are sets."""
+    import pyarrow as pa
+
+    if array.null_count:
+        raise _missing(where, as_numpy(array.is_null()).argmax())
+    if not len(array):
+        return Column.of(np.zeros(0, np.int64))
+    if pa.types.is_integer(array.type) or pa.types.is_floating(array.type) or pa.types.is_boolean(array.type):
+        return from_numpy(as_numpy(array), where)
+    if is_list(array.type):
+        return _from_lists(array, where)
+    return _from_distinct(*distinct_cells(array, where), where)
+
+
+def distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:
+    """The Python values that occur in an Arrow array, a null being None, and which of them each row has."""
+    import pyarrow as pa
+
+    try:
+        if pa.types.is_dictionary(array.type):
+            # A dictionary may hold nulls and values that no row has.
+            array = _decoded(array)
+        if isinstance(array.type, pa.BaseExtensionType) or pa.types.is_null(array.type):
+            return array.to_pylist(), np.arange(len(array))
+        coded = array.dictionary_encode(null_encoding="encode")
+        coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+        return coded.dictionary.to_pylist(), as_numpy(coded.indices)
+    except (pa.ArrowException, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{where}: cannot use values of the type {array.type} ({error}): use numbers, text or Booleans"
+        ) from None
+
+
+def is_list(kind: Any) -> bool:
+    import pyarrow as pa
+
+    lists = (pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType)
+    return isinstance(kind, lists)
+
+
+def as_numpy(array: Any) -> Array:
+    """Numbers or Booleans with no nulls. Arrow's own `to_numpy` would import pandas."""
+    import pyarrow as pa
+
+    if pa.types.is_boolean(array.type):
+        return as_numpy(array.cast(pa.uint8())).view(bool)
+    return np.from_dlpack(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+
+
+def scalar(item: Any) -> Any:
+    """Dates and times become ISO 8601 text, which sorts as they do; midnight is just the date."""
+    if isinstance(item, datetime.datetime) and item == item:
+        plain_date = item.tzinfo is None and item.time() == datetime.time()
+        return item.date().isoformat() if plain_date else item.isoformat(sep=" ")
+    if isinstance(item, datetime.date | datetime.time) and item == item:
+        return item.isoformat()
+    return str(item) if isinstance(item, uuid.UUID) else item
+
+
+def _decoded(array: Any) -> Any:
+    import pyarrow as pa
+
+    kind = array.type.value_type
+    if pa.types.is_string_view(kind):
+        kind = pa.large_string()
+        array = array.cast(pa.dictionary(array.type.index_type, kind))
+    return array.cast(kind)
+
+
+def _plain_cell(cell: Any, where: str) -> Any:
+    if isinstance(cell, _COLLECTIONS):
+        return [item if item is ANY else plain_value(scalar(item), where) for item in cell]
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
+        raise InputError(f"{where}: {_MISSING}")
+    return cell if cell is ANY else plain_value(scalar(cell), where)
+
+
+_MISSING = "the value is missing; fill it in, with relcsp.ANY if any value will do, or drop the row"
+
+
+def _missing(where: str, position: Any) -> InputError:
+    return InputError(f"{where}, row {position + 1}: {_MISSING}")
+
+
+def _from_distinct(items: list[Any], picks: Array, where: str) -> Column:
+    try:
+        converted = value_array(map(scalar, items), where)
+    except InputError:
+        for code, item in enumerate(items):
+            try:
+                _plain_cell(item, "")
+            except InputError:
+                _plain_cell(item, f"{where}, row {(picks == code).argmax() + 1}")
+        raise
+    values, codes = np.unique(converted, return_inverse=True)
+    if len(values) < len(set(items)):
+        raise InputError(f"{where}: some values differ only in digits that a float drops; give them as text")
+    return Column(values, codes.astype(code_type(len(values)))[picks])
+
+
+def _from_lists(array: Any, where: str) -> Column:
+    import pyarrow.compute as pc
+
+    flat = pc.list_flatten(array)
+    lengths = as_numpy(pc.list_value_length(array)).astype(np.int64)
+    if flat.null_count:
+        raise _missing(where, lengths.cumsum().searchsorted(as_numpy(flat.is_null()).argmax(), side="right"))
+    if is_list(flat.type):
+        raise InputError(f"{where}: a cell may be a list of values, but not a list of lists")
+    members = from_arrow(flat, f"{where}, among the items of its lists")
+    starts = lengths.cumsum() - lengths
+    cells = np.zeros(len(array), np.int64)
+    sets: list[Array] = []
+    for length in np.unique(lengths):
+        rows = (lengths == length).nonzero()[0]
+        matrix = np.sort(members.cells[starts[rows, None] + np.arange(length)], axis=1)
+        if length == 1:
+            cells[rows] = matrix[:, 0]
+        else:
+            distinct, picks = np.unique(matrix, axis=0, return_inverse=True)
+            cells[rows] = len(members.values) + len(sets) + picks.ravel()
+            sets.extend(np.unique(row).astype(np.int64) for row in distinct)
+    return Column(members.values, cells.astype(code_type(len(members.values) + len(sets))), tuple(sets))

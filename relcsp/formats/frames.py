@@ -1,0 +1,180 @@
+"""Tables as programs hold them: rows, dicts, NumPy arrays, and Polars, Arrow, pandas or DuckDB frames."""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from typing import Any
+
+import numpy as np
+
+from relcsp.formats.columns import from_arrow, from_numpy, from_python
+from relcsp.model import limits
+from relcsp.model.errors import InputError
+from relcsp.model.rows import Column, Rows
+
+Named = list[tuple[Any, Any]]
+
+_ROW_TYPES = (list, tuple, np.ndarray, Mapping)
+
+
+def to_rows(data: Any, scope: Sequence[str] | None, where: str) -> tuple[tuple[str, ...], Rows]:
+    """The variables and rows of a table. `where` begins error messages, as in "the table 'frames'"."""
+    names = None if scope is None else _checked_scope(scope, where)
+    columns = _frame_columns(data, names, where)
+    if columns is None:
+        if names == () and isinstance(data, list | tuple) and all(row in ((), []) for row in data):
+            return (), Rows((), len(data))
+        columns = _row_columns(data, names, where)
+    chosen = _chosen(columns, names, where)
+    coded = []
+    for name, cells in chosen:
+        limits.check()
+        coded.append(_column(cells, f"{where}, column {name!r}"))
+        if len(coded[-1].cells) != len(coded[0].cells):
+            raise InputError(
+                f"{where}: the column {name!r} has {len(coded[-1].cells)} rows, "
+                f"but {chosen[0][0]!r} has {len(coded[0].cells)}"
+            )
+    return tuple(name for name, _ in chosen), Rows(tuple(coded), len(coded[0].cells))
+
+
+def _checked_scope(scope: Any, where: str) -> tuple[str, ...]:
+    ordered = isinstance(scope, Iterable) and not isinstance(scope, set | frozenset)
+    names = (scope,) if isinstance(scope, str) or not ordered else tuple(scope)
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError(f"{where}: the scope must be a list of variable names, not {scope!r}")
+    return tuple(map(str, names))
+
+
+def _is(data: Any, library: str, *classes: str) -> bool:
+    """A library that is not loaded cannot have made the data."""
+    module = sys.modules.get(library)
+    return module is not None and isinstance(data, tuple(getattr(module, name) for name in classes))
+
+
+def _frame_columns(data: Any, scope: tuple[str, ...] | None, where: str) -> Named | None:
+    """The data's columns, named None where they have no name; None if it is not kept by columns."""
+    if isinstance(data, Mapping):
+        length = next((len(cells) for cells in data.values() if _is_column(cells)), 1)
+        return [(name, cells if _is_column(cells) else [cells] * length) for name, cells in data.items()]
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(name, np.atleast_1d(data[name])) for name in data.dtype.names]
+    if isinstance(data, np.ndarray) and data.ndim == 2:
+        return [(None, cells) for cells in (np.asarray(data) if isinstance(data, np.matrix) else data).T]
+    if _is(data, "pandas", "DataFrame"):
+        if all(data.index.names) and (scope is None or len(scope) != data.shape[1]):
+            data = data.reset_index([name for name in data.index.names if name not in data.columns])
+        return list(data.items())
+    if _is(data, "pandas", "Series") or _is(data, "polars", "Series"):
+        return [(data.name or None, data)]
+    if _is(data, "pyarrow", "Array", "ChunkedArray"):
+        return [(None, data)]
+    if _is(data, "polars", "DataFrame"):
+        return [(series.name, series) for series in data.get_columns()]
+    if _is(data, "polars", "LazyFrame") or hasattr(type(data), "__arrow_c_stream__"):
+        return _query_columns(data, where)
+    return None
+
+
+def _query_columns(data: Any, where: str) -> Named:
+    import pyarrow as pa
+
+    try:
+        if _is(data, "polars", "LazyFrame"):
+            return [(series.name, series) for series in data.collect().get_columns()]
+        table = data.to_arrow_table() if _is(data, "duckdb", "DuckDBPyRelation") else pa.table(data)
+    except MemoryError:
+        raise
+    except Exception as error:  # The user's query runs now, and fails with its own library's errors.
+        raise InputError(f"{where}: cannot fetch its rows: {error}") from error
+    return list(zip(table.column_names, table.columns, strict=True))
+
+
+def _is_column(cells: Any) -> bool:
+    return isinstance(cells, Sized) and not isinstance(cells, str | bytes | set | frozenset | Mapping)
+
+
+def _row_columns(data: Any, scope: tuple[str, ...] | None, where: str) -> Named:
+    if isinstance(data, str | bytes | os.PathLike):
+        raise InputError(f"{where}: give rows or a frame, not {data!r}; relcsp.read(path) reads files")
+    if not isinstance(data, Iterable) or (isinstance(data, np.ndarray) and data.ndim != 1):
+        raise InputError(f"{where}: give rows, a two-dimensional array or a frame, not {type(data).__name__}")
+    rows = list(data)
+    if rows and isinstance(rows[0], Mapping):
+        return _record_columns(rows, where)
+    if scope is None:
+        if not rows or not hasattr(rows[0], "_fields"):
+            raise _no_scope(where)
+        scope = rows[0]._fields
+    if rows and not isinstance(rows[0], _ROW_TYPES):
+        if len(scope) == 1:
+            return [(None, rows)]
+        if isinstance(data, set | frozenset):
+            raise InputError(f"{where}: a set has no order, so it cannot be a row; give a tuple")
+        rows = [rows]
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list | tuple | np.ndarray):
+            raise InputError(f"{where}, row {number}: {row!r} is not a list or a tuple of cells")
+        if len(row) != len(scope):
+            raise InputError(f"{where}, row {number}: {len(row)} cells for {len(scope)} variables")
+    return [(name, [row[i] for row in rows]) for i, name in enumerate(scope)]
+
+
+def _record_columns(records: list[Any], where: str) -> Named:
+    keys = records[0].keys()
+    for number, record in enumerate(records, 1):
+        if not isinstance(record, Mapping) or record.keys() != keys:
+            raise InputError(f"{where}, row {number}: every row must be a dict with the keys {list(keys)}")
+    return [(key, [record[key] for record in records]) for key in keys]
+
+
+def _no_scope(where: str) -> InputError:
+    return InputError(f"{where}: its columns have no names: name the variables with scope=[...]")
+
+
+def _chosen(columns: Named, scope: tuple[str, ...] | None, where: str) -> Named:
+    """A scope names all the columns in order, or picks some of them by name."""
+    names = [name for name, _ in columns]
+    if not columns:
+        raise InputError(f"{where} has no columns")
+    if scope is None:
+        if not all(isinstance(name, str) and name for name in names):
+            raise _no_scope(where)
+        return columns
+    if len(scope) == len(columns):
+        if set(scope) == set(names) and list(scope) != names:
+            raise InputError(
+                f"{where}: the scope {list(scope)} is the columns {names} in another order. To go by their "
+                "names, leave the scope out; to go by their order, rename the columns"
+            )
+        return [(name, cells) for name, (_, cells) in zip(scope, columns, strict=True)]
+    if not scope or any(names.count(name) != 1 for name in scope):
+        raise InputError(f"{where} has {len(columns)} columns for {len(scope)} variables")
+    return [columns[names.index(name)] for name in scope]
+
+
+def _column(cells: Any, where: str) -> Column:
+    if isinstance(cells, np.ndarray):
+        return from_numpy(cells, where)
+    if _is(cells, "pyarrow", "Array", "ChunkedArray"):
+        return from_arrow(cells, where)
+    if _is(cells, "polars", "Series"):
+        if str(cells.dtype) in ("Object", "Int128", "UInt128"):
+            return from_python(cells.to_list(), where)
+        return from_arrow(cells.to_arrow(), where)
+    if _is(cells, "pandas", "Series", "Index"):
+        return _pandas_column(cells, where)
+    return from_python(cells if isinstance(cells, list) else list(cells), where)
+
+
+def _pandas_column(series: Any, where: str) -> Column:
+    import pandas as pd
+    import pyarrow as pa
+
+    # Arrow would take a mixture of True and 1, or of 1 and 1.5, for one kind.
+    if series.dtype != object or pd.api.types.infer_dtype(series) in ("string", "integer", "boolean"):
+        try:
+            return from_arrow(pa.array(series), where)
+        except (pa.ArrowException, OverflowError, TypeError):
+            pass
+    return from_python(series.tolist(), where)
