@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from relcsp.model import limits
+from relcsp.model.network import Network
+
 
 @dataclass(frozen=True, eq=False)
 class Hypergraph:
@@ -10,6 +13,29 @@ class Hypergraph:
 
     order: int
     edges: tuple[tuple[int, ...], ...]
+
+    @staticmethod
+    def of(network: Network) -> "Hypergraph":
+        return Hypergraph(len(network.sizes), tuple(constraint.scope for constraint in network.constraints))
+
+    @cached_property
+    def edges_of(self) -> list[list[int]]:
+        result: list[list[int]] = [[] for _ in range(self.order)]
+        for index, edge in enumerate(self.edges):
+            for vertex in edge:
+                result[vertex].append(index)
+        return result
+
+    def neighbours(self) -> dict[int, set[int]]:
+        """A fresh copy of the primal graph, without the vertices that are in no edge."""
+        result: dict[int, set[int]] = {}
+        for vertex, edges in enumerate(self.edges_of):
+            if edges:
+                result[vertex] = set().union(*(self.edges[edge] for edge in edges))
+                result[vertex].discard(vertex)
+            if vertex % 256 == 0:
+                limits.check()
+        return result
 
 
 @dataclass(frozen=True, eq=False)
