@@ -45,6 +45,8 @@ class Model:
     goal: Goal | None = None
     # Named price lists: cost name -> variable -> value -> cost.
     costs: dict[str, dict[str, dict[Value, int | Decimal]]] = field(default_factory=dict)
+    # "XCSP" or "DIMACS" if it was read from such a file, whose tools expect answers in their own form.
+    language: str | None = None
     _kinds: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def declare(self, name: str, domain: Domain) -> None:

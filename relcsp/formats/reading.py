@@ -1,0 +1,50 @@
+"""Picks the reader for a path."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from relcsp.formats.source import DEFAULT_LIMITS, InputLimits, plain_name, read_text
+from relcsp.model.declarations import Model
+from relcsp.model.errors import InputError
+
+TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".tab", ".parquet", ".pq", ".arrow", ".feather", ".ipc"),
+    *(".xlsx", ".xlsm", ".xls", ".ods", ".duckdb", ".ddb", ".db"),
+)
+_DIMACS_SUFFIXES = (".cnf", ".dimacs")
+_XCSP_SUFFIXES = (".xml", ".xcsp", ".xcsp3")
+
+
+def read_model(
+    path: str | os.PathLike[str],
+    *,
+    bounds: InputLimits = DEFAULT_LIMITS,
+    encoding: str | None = None,
+    **table_options: Any,
+) -> Model:
+    """Read a file, folder, workbook or database. `table_options` are those of `read_tables`."""
+    path = Path(path)
+    suffix = plain_name(path).suffix.lower()
+    if os.path.isdir(path) or suffix in TABLE_SUFFIXES:
+        from relcsp.formats.tables import read_tables
+
+        return read_tables(path, bounds=bounds, encoding=encoding, **table_options)
+    text = read_text(path, bounds, encoding)
+    if re.match(r"\s*<", text):
+        from relcsp.formats.xcsp import read_xcsp
+
+        return read_xcsp(text, str(path), bounds)
+    if suffix in _DIMACS_SUFFIXES or re.search(r"(?mi)^[ \t]*p[ \t]+\w*cnf\b", text):
+        from relcsp.formats.dimacs import read_dimacs
+
+        return read_dimacs(text, str(path), bounds)
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    if suffix in _XCSP_SUFFIXES:
+        raise InputError(f"{path} is not XML: it starts with {text.lstrip()[:20]!r}")
+    raise InputError(
+        f"cannot tell the format of {path}: relcsp reads XCSP, DIMACS CNF, files named .csv, .tsv, "
+        ".parquet, .arrow, .xlsx or .duckdb, and folders of tables"
+    )
