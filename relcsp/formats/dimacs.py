@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from relcsp.formats.source import InputLimits
 from relcsp.model import limits
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.errors import InputError, UnsupportedError, note
 from relcsp.model.rows import Column, Rows
 from relcsp.model.values import Ranges
+from relcsp.tabulation.bounds import InputLimits
 
 _HEADER = re.compile(r"p\s+cnf\s+(\d{1,18})\s+(\d{1,18})(?:\s+0)?", re.IGNORECASE)
 _LITERALS = re.compile(r"(?:[-+]?[0-9]{1,18}+(?:\s++|$))*+")

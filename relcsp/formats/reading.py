@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from relcsp.formats.source import DEFAULT_LIMITS, InputLimits, plain_name, read_text
+from relcsp.formats.source import plain_name, read_text
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError
+from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".parquet", ".pq", ".arrow", ".feather", ".ipc"),

@@ -1,15 +1,14 @@
-"""From a path to text: bounded decompression, decoding, and the limits on what an input may ask for."""
+"""From a path to text: bounded decompression, and decoding."""
 
 import codecs
 import importlib
 import re
-from dataclasses import dataclass, fields
-from numbers import Integral
 from pathlib import Path
 from typing import BinaryIO
 
 from relcsp.model import limits
-from relcsp.model.errors import InputError, LimitError
+from relcsp.model.errors import InputError
+from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".lzma")
 
@@ -23,32 +22,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-
-
-@dataclass(frozen=True)
-class InputLimits:
-    """What a file may ask of the reader. Each is far above what real files need."""
-
-    max_bytes: int = 10**9  # of one file, decompressed
-    max_entities: int = 0  # declared in one XML file
-    max_nesting: int = 200  # of XML elements and of expressions
-    max_array: int = 2_000_000  # variables that one file declares, or that one list names
-    max_rule: int = 20_000_000  # combinations of values that are tried to tabulate one rule
-
-    def __post_init__(self) -> None:
-        for limit in fields(self):
-            value = getattr(self, limit.name)
-            if not isinstance(value, Integral) or value < 0:
-                raise InputError(f"{limit.name} must be a whole number, 0 or more, not {value!r}")
-
-    def enforce(self, limit: str, amount: float, what: str) -> None:
-        """Refuse an `amount` of `what` ("variables in x.xml") that is over the named limit."""
-        if amount > (most := getattr(self, limit)):
-            flag = "--" + limit.replace("_", "-")
-            raise LimitError(f"more than {most:,} {what}: to allow that, raise {flag} ({limit} in Python)")
-
-
-DEFAULT_LIMITS = InputLimits()
 
 
 def plain_name(path: Path) -> Path:

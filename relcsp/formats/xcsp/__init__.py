@@ -1,9 +1,9 @@
 """The XCSP formats: versions 2.0 and 2.1, and XCSP3."""
 
-from relcsp.formats.source import InputLimits
 from relcsp.formats.xcsp.document import Document
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError
+from relcsp.tabulation.bounds import InputLimits
 
 
 def read_xcsp(text: str, where: str, bounds: InputLimits) -> Model:

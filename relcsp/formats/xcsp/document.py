@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
-from relcsp.formats.source import InputLimits
 from relcsp.model import limits
 from relcsp.model.errors import Error, InputError, TimeUpError
+from relcsp.tabulation.bounds import InputLimits
 
 _CHUNK = 2**20
 

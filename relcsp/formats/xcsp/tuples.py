@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.formats.source import InputLimits
 from relcsp.formats.xcsp.values import integer, interval
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
 from relcsp.model.values import ANY
+from relcsp.tabulation.bounds import InputLimits
 
 # Small enough for the processor's cache.
 _CHUNK = 2**17
