@@ -1,0 +1,213 @@
+"""Kernels: plain Python functions that Numba compiles once, and that later runs load without Numba.
+
+A kernel takes ints, floats, buffers and `Struct`s, and is fully annotated. It allocates nothing, raises
+nothing, does not recurse, and names the kernels and constants that it uses directly, not through a module.
+Integers are signed 64-bit words, and a kernel must not rely on their overflow. Compiled indexing checks no
+bounds and has no negative positions.
+
+Python calls a kernel marked `@entry`. The entries of a module are interpreted until they have cost about as
+much as loading or compiling them would, and from then on run as machine code, without the GIL.
+"""
+
+import ctypes
+import os
+import threading
+import time
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, cast
+
+import numpy as np
+
+from relcsp.model.arrays import Array
+
+if TYPE_CHECKING:
+    Bytes = Ints = Longs = Floats = Any
+else:
+    Bytes, Ints, Longs, Floats = (Annotated[memoryview, name] for name in ("u1", "i4", "i8", "f8"))
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+SECONDS_BEFORE_LOADING = 0.01
+SECONDS_BEFORE_COMPILING = 1.5
+
+_SCALARS = {int: ctypes.c_int64, float: ctypes.c_double}
+
+
+class Hook:
+    """A field through which kernels reach an entry `function(data, struct, int)` chosen at run time."""
+
+    def __init__(self, function: Callable[..., int], data: "Struct") -> None:
+        self.entry = cast(Entry, function)
+        self.data = data
+
+
+class _Layout(type(ctypes.Structure)):  # type: ignore[misc]
+    def __init__(cls, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        if cls.__base__ is ctypes.Structure:
+            return
+        cls.FIELDS = dict(cls.__annotations__)
+        cls.BUFFERS = {n: np.dtype(k.__metadata__[0]) for n, k in cls.FIELDS.items() if is_buffer(k)}
+        cls._fields_ = [
+            (name, _SCALARS[kind])
+            if kind in _SCALARS
+            else (f"{name}_address", ctypes.c_int64 * 2 if kind is Hook else ctypes.c_int64)
+            for name, kind in cls.FIELDS.items()
+        ]
+
+
+class Struct(ctypes.Structure, metaclass=_Layout):
+    """Annotated fields that Python and kernels share: int, float, Bytes, Ints, Longs, Floats or Hook.
+
+    Numbers start at 0 and are assigned as usual. Buffers and hooks are set with `bind`.
+    """
+
+    FIELDS: ClassVar[dict[str, Any]]
+    BUFFERS: ClassVar[dict[str, np.dtype[Any]]]
+
+    def __init__(self, **fields: Any) -> None:
+        self.unlinked: dict[str, Hook] = {}
+        self.bind(**fields)
+
+    def bind(self, **fields: Any) -> None:
+        """Set fields. An array is flattened, and shared if it already has the field's type."""
+        for name, value in fields.items():
+            if name in self.BUFFERS:
+                array = np.ascontiguousarray(value, self.BUFFERS[name]).reshape(-1)
+                setattr(self, f"{name}_address", array.ctypes.data)
+                value = memoryview(array)
+            elif self.FIELDS[name] is Hook:
+                self.unlinked[name] = value
+            setattr(self, name, value)
+
+    def array(self, name: str) -> Array:
+        return np.asarray(getattr(self, name))
+
+    def sharing(self) -> Self:
+        """A struct with the same numbers, on the same buffers."""
+        fields = (name for name in self.FIELDS if hasattr(self, name))
+        return type(self)(**{name: getattr(self, name) for name in fields})
+
+    def link(self) -> None:
+        for name, hook in self.unlinked.items():
+            hook.entry.library.load()
+            address = ctypes.cast(hook.entry.native, ctypes.c_void_p).value
+            getattr(self, f"{name}_address")[:] = address, ctypes.addressof(hook.data)
+        self.unlinked = {}
+
+
+def is_buffer(kind: Any) -> bool:
+    return hasattr(kind, "__metadata__")
+
+
+class Library:
+    """The entries of one module, which are compiled, cached and loaded together."""
+
+    def __init__(self, module: str) -> None:
+        self.module = module
+        self.entries: list[Entry] = []
+        self.seconds_interpreted = 0.0
+        self.code: object = None
+        self._missing = False
+        self._lock = threading.Lock()
+
+    def load(self, *, build: bool = True) -> None:
+        """Switch to machine code. Without `build`, only if it is in the cache."""
+        if DISABLED or self.code is not None or (self._missing and not build):
+            return
+        from relcsp.search import machine_code
+
+        with self._lock:
+            if self.code is None:
+                self.code = machine_code.install(self, build)
+                self._missing = self.code is None
+
+
+LIBRARIES: dict[str, Library] = {}
+
+
+class Entry:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.native: Any = None
+        self.library = LIBRARIES.setdefault(function.__module__, Library(function.__module__))
+        self.library.entries.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        library = self.library
+        if _interpreting.active:
+            return self.function(*arguments)
+        if self.native is None and library.seconds_interpreted >= SECONDS_BEFORE_LOADING:
+            library.load(build=library.seconds_interpreted >= SECONDS_BEFORE_COMPILING)
+        if self.native is not None and not DISABLED:
+            for argument in arguments:
+                if getattr(argument, "unlinked", None):
+                    argument.link()
+            return self.native(*arguments)
+        start = time.thread_time()
+        _interpreting.active = True
+        try:
+            return self.function(*[int(a) if isinstance(a, np.integer) else a for a in arguments])
+        finally:
+            _interpreting.active = False
+            library.seconds_interpreted += time.thread_time() - start
+
+    def attach(self, address: int) -> None:
+        *parameters, result = self.function.__annotations__.values()
+        kinds = [_SCALARS.get(kind) or ctypes.POINTER(kind) for kind in parameters]
+        self.native = ctypes.CFUNCTYPE(ctypes.c_bool if result is bool else _SCALARS.get(result), *kinds)(
+            address
+        )
+
+
+class _Interpreting(threading.local):
+    active = False
+
+
+_interpreting = _Interpreting()
+
+
+def kernel(function: Function) -> Function:
+    function.is_kernel = True  # type: ignore[attr-defined]
+    return function
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls too. It takes structs, ints and floats only."""
+    return cast(Function, Entry(kernel(function)))
+
+
+def load(function: Callable[..., Any]) -> None:
+    """Switch an entry to machine code now, ahead of a call that would be too long to interpret."""
+    cast(Entry, function).library.load()
+
+
+def call(hook: Hook, struct: Any, argument: int) -> int:
+    return hook.entry.function(hook.data, struct, argument)
+
+
+def bit(position: int) -> int:
+    """The word with only bit `position` modulo 64 set."""
+    position &= 63
+    return -(1 << 63) if position == 63 else 1 << position
+
+
+def lowest_bit(word: int) -> int:
+    """The position of the lowest set bit of a word that is not 0."""
+    return (word & -word).bit_length() - 1
+
+
+def without_lowest(word: int) -> int:
+    return 0 if word == -(1 << 63) else word & (word - 1)
+
+
+def bit_count(word: int) -> int:
+    return (word & 0xFFFFFFFFFFFFFFFF).bit_count()
+
+
+def wrapping_product(left: int, right: int) -> int:
+    """The low 64 bits of the product, for hashing."""
+    return (left * right + (1 << 63)) % (1 << 64) - (1 << 63)
