@@ -22,6 +22,10 @@ class Block:
     def rows(self) -> int:
         return self.data.shape[1]
 
+    @property
+    def weighted(self) -> bool:
+        return self.weights is not None
+
     def take(self, rows: Array) -> "Block":
         return Block(self.layout, self.data.take(rows, axis=1), pick(self.weights, rows))
 

@@ -1,6 +1,6 @@
 """The algebra that both engines offer."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from relcsp.engines.block import Block
@@ -17,6 +17,10 @@ class Relation(Protocol):
 
 
 R = TypeVar("R", bound=Relation)
+
+
+class WeightOverflowError(Exception):
+    """The weights could outgrow the engine's integers."""
 
 
 class Spread(NamedTuple):
@@ -42,27 +46,24 @@ class Engine(Protocol[R]):
     def recode(self, relation: R, masked: frozenset[int]) -> R:
         """With masks for just these variables; a set in any other is written out."""
 
-    def join(
-        self,
-        parts: Sequence[R],
-        keep: Collection[int] | None = None,
-        without: Sequence[R] = (),
-        limit: int | None = None,
-    ) -> R:
+    def join(self, parts: Sequence[R], keep: Collection[int] | None = None, without: Sequence[R] = ()) -> R:
         """Join from left to right, and drop the tuples of the plain relations `without`.
 
         A variable has one form throughout. With `keep`, sum the others out and unite equal rows. A plain
         part without weights must have distinct rows.
         """
 
+    def first(self, parts: Sequence[R], without: Sequence[R], assignment: Mapping[int, int]) -> Block:
+        """At most one row of the join, which holds the assignment's codes."""
+
     def distinct(self, relation: R) -> R:
         """Each row once, without weights."""
 
-    def merge(self, relation: R, variables: Sequence[int]) -> R:
-        """Column merge on each of the masked variables in turn."""
+    def merge(self, relation: R, variables: Sequence[int], disjoint: bool = False) -> R:
+        """Column merge on each of the masked variables in turn. `disjoint` vouches that no rows overlap."""
 
     def union(self, parts: Sequence[R]) -> R:
-        """The rows of relations that have one layout."""
+        """The rows of relations over the same variables in the same forms."""
 
     def spread(self, relation: R) -> Spread: ...
 

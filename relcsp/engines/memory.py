@@ -1,7 +1,7 @@
 """The in-memory engine: the algebra in vectorised NumPy."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from relcsp.engines.block import Block, lane_type, pick, recoded
 from relcsp.engines.engine import Spread
 from relcsp.engines.grouping import Keys, equal_rows
-from relcsp.engines.layout import Layout
+from relcsp.engines.layout import WORD, Layout
 from relcsp.engines.merging import merged
 from relcsp.engines.pairing import matched, pairs
 from relcsp.engines.semirings import Semiring, product
@@ -41,31 +41,19 @@ class MemoryEngine:
     def recode(self, relation: Block, masked: frozenset[int]) -> Block:
         return recoded(relation, masked)
 
-    def merge(self, relation: Block, variables: Sequence[int]) -> Block:
+    def merge(self, relation: Block, variables: Sequence[int], disjoint: bool = False) -> Block:
         return merged(relation, variables, self.semiring)
 
     def join(
-        self,
-        parts: Sequence[Block],
-        keep: Collection[int] | None = None,
-        without: Sequence[Block] = (),
-        limit: int | None = None,
+        self, parts: Sequence[Block], keep: Collection[int] | None = None, without: Sequence[Block] = ()
     ) -> Block:
-        # Chunks flow through the whole chain, so only what is left at its end has to fit.
-        chunks: Iterable[Block] = parts[:1]
-        for part in parts[1:]:
-            chunks = self._joined(chunks, part)
         layout = reduce(Layout.joined, (part.layout for part in parts))
         layout = layout if keep is None else layout.only(keep)
         found: list[Block] = []
         rows = united_rows = 0
-        for chunk in chunks:
-            for part in without:
-                chunk = chunk.take((~matched(chunk, part)).nonzero()[0])
+        for chunk in self._chunks(parts, without):
             found.append(chunk if keep is None else self._narrowed(chunk, layout))
             rows += chunk.rows
-            if limit is not None and rows >= limit:
-                return self.union(found).take(np.arange(limit))
             if keep is not None and len(found) > 1 and rows > 2 * united_rows + _ROWS_BEFORE_UNITING:
                 found = [self._united(self.union(found))]
                 rows = united_rows = found[0].rows
@@ -73,6 +61,12 @@ class MemoryEngine:
         if not found:
             return Block(layout, np.zeros((layout.width, 0), lane_type(layout)))
         return self.union(found) if keep is None else self._united(self.union(found))
+
+    def first(self, parts: Sequence[Block], without: Sequence[Block], assignment: Mapping[int, int]) -> Block:
+        for chunk in self._chunks([_agreeing(part, assignment) for part in parts], without):
+            if chunk.rows:
+                return Block(chunk.layout, chunk.data[:, :1])
+        return Block(parts[0].layout, parts[0].data[:, :0])
 
     def distinct(self, relation: Block) -> Block:
         limits.reserve(relation.data.nbytes + 32 * relation.rows, f"a table of {relation.rows:,} rows")
@@ -88,7 +82,9 @@ class MemoryEngine:
         weights = None
         if any(part.weights is not None for part in parts):
             weights = np.concatenate([self._weights(part) for part in parts])
-        return Block(parts[0].layout, np.concatenate([part.data for part in parts], axis=1), weights)
+        layout = parts[0].layout
+        data = [p.data if p.layout is layout else p.data[p.layout.lanes_of(layout.sizes)] for p in parts]
+        return Block(layout, np.concatenate(data, axis=1), weights)
 
     def spread(self, relation: Block) -> Spread:
         layout = relation.layout
@@ -103,6 +99,16 @@ class MemoryEngine:
         means = zip(masked, sizes.mean(axis=1).tolist(), strict=True)
         return Spread(float(tuples), {variables[i]: mean for i, mean in means})
 
+    def _chunks(self, parts: Sequence[Block], without: Sequence[Block]) -> Iterator[Block]:
+        """The join in pieces that flow through the whole chain, so only what is left at its end must fit."""
+        chunks: Iterable[Block] = parts[:1]
+        for part in parts[1:]:
+            chunks = self._joined(chunks, part)
+        for chunk in chunks:
+            for part in without:
+                chunk = chunk.take((~matched(chunk, part)).nonzero()[0])
+            yield chunk
+
     def _joined(self, chunks: Iterable[Block], right: Block) -> Iterator[Block]:
         rows = 0
         for left in chunks:
@@ -115,7 +121,7 @@ class MemoryEngine:
             ours = left.layout.lanes_of(masked)
             common = right.data[right.layout.lanes_of(masked)]
             added = right.data[right.layout.lanes_of(v for v in right.layout.sizes if v not in shared)]
-            for i, j in pairs(left, right):
+            for i, j in pairs(left, right, self.most_rows - rows):
                 if (rows := rows + len(i)) > self.most_rows:
                     raise TooLargeError(f"a join has over {self.most_rows:,.0f} rows")
                 data = left.data.take(i, axis=1)
@@ -151,3 +157,15 @@ class MemoryEngine:
     def _weights(self, block: Block) -> Array:
         assert self.semiring is not None
         return self.semiring.ones(block.rows) if block.weights is None else block.weights
+
+
+def _agreeing(block: Block, assignment: Mapping[int, int]) -> Block:
+    agrees = np.ones(block.rows, bool)
+    for variable, lanes in block.layout.lanes.items():
+        if (code := assignment.get(variable)) is None:
+            continue
+        if variable in block.layout.masked:
+            agrees &= (block.data[lanes[code // WORD]] & (1 << code % WORD)) != 0
+        else:
+            agrees &= block.data[lanes[0]] == code
+    return Block(block.layout, block.data.compress(agrees, axis=1))

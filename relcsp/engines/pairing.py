@@ -9,6 +9,7 @@ from relcsp.engines.grouping import numbered
 from relcsp.engines.layout import WORD
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
+from relcsp.model.errors import TooLargeError
 
 Pairs = Iterator[tuple[Array, Array]]
 
@@ -16,10 +17,13 @@ _CHUNK = 2**19
 _FEW_COMPARISONS = 2**16
 
 
-def pairs(left: Block, right: Block) -> Pairs:
-    """The agreeing (left row, right row) pairs, in chunks. A shared variable has one form on both sides."""
+def pairs(left: Block, right: Block, most: float) -> Pairs:
+    """The agreeing (left row, right row) pairs, in chunks. A shared variable has one form on both sides.
+
+    Where it is plain beforehand that there are more than `most`, they are refused.
+    """
     if left.rows < right.rows:
-        return ((i, j) for j, i in pairs(right, left))
+        return ((i, j) for j, i in pairs(right, left, most))
     shared = [variable for variable in right.layout.sizes if variable in left.layout.sizes]
     masked = [variable for variable in shared if variable in left.layout.masked]
     if masked and len(masked) == len(shared):
@@ -27,7 +31,7 @@ def pairs(left: Block, right: Block) -> Pairs:
             meeting = _meet(left, right, masked, np.arange(left.rows)[:, None], np.arange(right.rows)[None])
             return iter([meeting.nonzero()])  # type: ignore[list-item]
         return _by_bitsets(left, right, masked)
-    return _by_keys(left, right, [variable for variable in shared if variable not in masked], masked)
+    return _by_keys(left, right, [variable for variable in shared if variable not in masked], masked, most)
 
 
 def matched(left: Block, right: Block) -> Array:
@@ -72,13 +76,14 @@ def _ranked(keys: Array) -> tuple[Array, int]:
     return ranks, len(distinct)
 
 
-def _by_keys(left: Block, right: Block, plain: list[int], masked: list[int]) -> Pairs:
+def _by_keys(left: Block, right: Block, plain: list[int], masked: list[int], most: float) -> Pairs:
     left_keys, right_keys, count = _keys(left, right, plain)
-    order = right_keys.argsort()
     sizes = np.bincount(right_keys, minlength=count)
     starts, lengths = (sizes.cumsum() - sizes)[left_keys], sizes[left_keys]
     ends = lengths.cumsum()
-    first = 0
+    if not masked and left.rows and ends[-1] > most:
+        raise TooLargeError(f"a join has {ends[-1]:,} rows")
+    order, first = right_keys.argsort(), 0
     while first < left.rows:
         limits.check()
         last = max(int(ends.searchsorted(ends[first] - lengths[first] + _CHUNK, side="right")), first + 1)

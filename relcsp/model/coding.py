@@ -185,5 +185,4 @@ def _diagonal(table: Table, firsts: tuple[int, ...]) -> Table:
         if column != first:
             table = table.written_out(first).written_out(column)
             table = table.take(table.cells[column] == table.cells[first])
-    kept = sorted(set(firsts))
-    return Table(table.cells[kept], tuple(table.sizes[i] for i in kept), tuple(table.sets[i] for i in kept))
+    return table.projected(sorted(set(firsts)))

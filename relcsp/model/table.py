@@ -88,6 +88,25 @@ class Table:
         """The rows that an array of positions or Booleans picks."""
         return Table(np.ascontiguousarray(self.cells[:, rows]), self.sizes, self.sets)
 
+    def projected(self, columns: Sequence[int]) -> "Table":
+        if list(columns) == list(range(self.arity)):
+            return self
+        sizes, sets = (tuple(by_column[i] for i in columns) for by_column in (self.sizes, self.sets))
+        return Table(self.cells[list(columns)], sizes, sets)  # type: ignore[arg-type]
+
+    def within(self, domains: Sequence[Array]) -> "Table":
+        """The tuples whose every value is kept by its column's Boolean array."""
+        narrowed = [column for column, domain in enumerate(domains) if not domain.all()]
+        if not narrowed:
+            return self
+        kept = np.logical_and.reduce([self.touching(column, domains[column]) for column in narrowed])
+        sets = list(self.sets)
+        for column in narrowed:
+            # A set that loses every member is in no kept row, and stays as it was.
+            cut = (members[domains[column][members]] for members in sets[column])
+            sets[column] = tuple(new if len(new) else old for new, old in zip(cut, sets[column], strict=True))
+        return Table(self.cells.compress(kept, axis=1), self.sizes, tuple(sets))
+
     def written_out(self, column: int) -> "Table":
         """The same tuples with single values in the column."""
         if not self.sets[column]:

@@ -1,0 +1,91 @@
+"""A scratch DuckDB database that obeys the limits in force and leaves nothing behind."""
+
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+from relcsp.model import limits
+from relcsp.model.errors import LimitError, TooLargeError
+
+_POLL_SECONDS = 0.05
+# DuckDB overshoots its own limit, and Python needs room too.
+_SHARE_OF_MEMORY = 0.7
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""').replace("\0", "\ufffd") + '"'
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
+
+
+class Scratch:
+    def __init__(self, path: str = ":memory:") -> None:
+        self._folder = tempfile.mkdtemp(prefix="relcsp-")
+        self._memory = limits.memory()
+        self._busy: dict[duckdb.DuckDBPyConnection, limits.Limits] = {}
+        self._closed = threading.Event()
+        self._local = threading.local()
+        self._database = duckdb.connect(
+            path,
+            config={
+                "threads": limits.threads(),
+                "memory_limit": f"{max(int(self._memory * _SHARE_OF_MEMORY), 2**24)}B",
+                "temp_directory": self._folder,
+                "preserve_insertion_order": False,
+                "autoinstall_known_extensions": False,
+            },
+        )
+        self._watcher = threading.Thread(target=self._interrupt_when_due, daemon=True)
+        self._watcher.start()
+
+    @contextmanager
+    def cursor(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """This thread's connection. In the block, running out of time, memory or disk is a `LimitError`."""
+        limits.check()
+        if not hasattr(self._local, "cursor"):
+            self._local.cursor = self._database.cursor()
+            self._local.cursor.execute("SET enable_progress_bar = false")
+        cursor = self._local.cursor
+        self._busy[cursor] = limits.current()
+        try:
+            yield cursor
+        except duckdb.InterruptException:
+            limits.check()
+            raise KeyboardInterrupt from None
+        except RuntimeError as error:
+            if "Query interrupted" not in str(error):
+                raise
+            cursor.interrupt()
+            raise error.__cause__ or KeyboardInterrupt() from None
+        except (duckdb.OutOfMemoryException, duckdb.IOException) as error:
+            if "No space left" in str(error) or "temp_directory" in str(error).split("Possible")[0]:
+                raise LimitError(f"the disk is full: {_first_line(error)}") from None
+            if isinstance(error, duckdb.IOException):
+                raise LimitError(f"DuckDB could not use the disk: {_first_line(error)}") from None
+            raise TooLargeError(f"a query needs more than {limits.show_size(self._memory)}") from None
+        finally:
+            self._busy.pop(cursor, None)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._watcher.join()
+        try:
+            self._database.close()
+        finally:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _interrupt_when_due(self) -> None:
+        while not self._closed.wait(_POLL_SECONDS):
+            for cursor, allowed in list(self._busy.items()):
+                if allowed.expired():
+                    cursor.interrupt()
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).splitlines()[0]

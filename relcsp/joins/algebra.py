@@ -1,0 +1,253 @@
+"""The engines' operations, each sent to the right engine and recorded."""
+
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from relcsp.engines import statements
+from relcsp.engines.block import Block, from_table, members_of
+from relcsp.engines.engine import Engine, Spread, WeightOverflowError
+from relcsp.engines.layout import Layout
+from relcsp.engines.memory import MemoryEngine
+from relcsp.engines.semirings import COUNTING, Semiring
+from relcsp.model import limits
+from relcsp.model.errors import TooLargeError, require_one_of
+from relcsp.model.table import Table
+
+ENGINES = ("auto", "duckdb", "memory")
+# Where DuckDB overtakes NumPy on a step over plain rows: see the `engines` benchmark.
+CROSSOVER_ROWS = 1_000_000
+
+
+@dataclass(eq=False)
+class Part:
+    """A relation, and the engine that holds it."""
+
+    relation: Any
+    engine: Engine[Any]
+    name: str
+    # How many rows it had when merging was last tried.
+    merged_rows: int = 0
+    spread: Spread | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return self.relation.layout
+
+    @property
+    def variables(self) -> Any:
+        return self.relation.layout.sizes.keys()
+
+    @property
+    def rows(self) -> int:
+        return self.relation.rows
+
+    @property
+    def weighted(self) -> bool:
+        return self.relation.weighted
+
+    def renamed(self, scope: Sequence[int]) -> "Part":
+        """The same storage, with the variables of `scope` in place of 0, 1, ..."""
+        layout = self.layout.renamed(scope[column] for column in self.variables)
+        spread = self.spread and Spread(self.spread.tuples, {scope[c]: n for c, n in self.spread[1].items()})
+        return Part(replace(self.relation, layout=layout), self.engine, self.name, self.merged_rows, spread)
+
+
+class Step(NamedTuple):
+    node: int | None
+    operation: str
+    engine: str
+    result: str
+    sql: str | None
+    rows_in: int
+    rows: int
+    seconds: float
+
+
+class Algebra:
+    """With `most_rows`, a larger result raises TooLargeError: the caller has another method to try."""
+
+    def __init__(
+        self,
+        engine: str,
+        semiring: Semiring | None = None,
+        most_rows: float = math.inf,
+        steps: list[Step] | None = None,
+    ) -> None:
+        require_one_of("engine", engine, ENGINES)
+        self.semiring = semiring
+        self.most_rows = most_rows
+        self.steps = steps
+        self.peak_rows = 0
+        self.step_counts = {"memory": 0, "duckdb": 0}
+        self.working_on = threading.local()
+        self._choice = engine if semiring in (None, COUNTING) else "memory"
+        self._memory = MemoryEngine(semiring, 4 * most_rows)
+        self._small_memory = MemoryEngine(semiring, 2 * CROSSOVER_ROWS)
+        self._duck: Engine[Any] | None = None
+        self._lock = threading.Lock()
+        self._numbers = itertools.count()
+
+    def close(self) -> None:
+        if self._duck is not None:
+            self._duck.close()
+
+    def engine_for(self, parts: Sequence[Part]) -> Engine[Any]:
+        if self._choice != "auto":
+            return self._memory if self._choice == "memory" else self._duckdb()
+        # Masks stay in memory while they fit: there they are compared 64 at a time.
+        if any(part.layout.masked and isinstance(part.relation, Block) for part in parts):
+            return self._memory
+        if sum(part.rows for part in parts) >= CROSSOVER_ROWS:
+            return self._duckdb()
+        return self._small_memory
+
+    def load(self, table: Table) -> Part:
+        """The table over the variables 0, 1, ..."""
+        part = Part(from_table(table), self._memory, f"input{next(self._numbers)}")
+        return self._moved(part, self.engine_for([part]))
+
+    def fetch(self, part: Part) -> Block:
+        return part.engine.fetch(part.relation)
+
+    def spread(self, part: Part) -> Spread:
+        if part.spread is None:
+            part.spread = part.engine.spread(part.relation)
+        return part.spread
+
+    def recode(self, part: Part, masked: Collection[int]) -> Part:
+        masked = frozenset(part.variables & masked)
+        if masked == part.layout.masked:
+            return part
+        return self._run(
+            "expand" if part.layout.masked - masked else "to masks",
+            [part],
+            lambda engine, relations: engine.recode(relations[0], masked),
+            lambda sources: statements.recode(sources[0], masked),
+        )
+
+    def join(
+        self, parts: Sequence[Part], keep: Collection[int] | None = None, without: Sequence[Part] = ()
+    ) -> Part:
+        count = len(parts)
+        weighs = self.semiring and (keep is not None or any(part.weighted for part in parts))
+        return self._run(
+            _join_name(parts, keep, without) if self.steps is not None else "join",
+            [*parts, *without],
+            lambda engine, relations: engine.join(relations[:count], keep, relations[count:]),
+            lambda sources: statements.join(
+                sources[:count], keep, sources[count:], "HUGEINT" if weighs else None
+            ),
+        )
+
+    def distinct(self, part: Part) -> Part:
+        return self._run(
+            "distinct",
+            [part],
+            lambda engine, relations: engine.distinct(relations[0]),
+            lambda sources: statements.distinct(sources[0]),
+        )
+
+    def merge(self, part: Part, variables: Sequence[int], disjoint: bool) -> Part:
+        return self._run(
+            "merge",
+            [part],
+            lambda engine, relations: engine.merge(relations[0], variables, disjoint),
+            lambda sources: statements.merge(sources[0], variables, self.semiring is not None, disjoint),
+        )
+
+    def union(self, parts: Sequence[Part]) -> Part:
+        return self._run("union", parts, lambda engine, relations: engine.union(relations), statements.union)
+
+    def first(
+        self, parts: Sequence[Part], without: Sequence[Part], assignment: Mapping[int, int]
+    ) -> dict[int, int] | None:
+        """Codes for the unassigned variables of one tuple of the join that agrees with the assignment."""
+        limits.check()
+        engine = next((part.engine for part in (*parts, *without) if part.engine is self._duck), self._memory)
+        relations = [self._moved(part, engine).relation for part in (*parts, *without)]
+        row = engine.first(relations[: len(parts)], relations[len(parts) :], assignment)
+        if not row.rows:
+            return None
+        return {
+            variable: int(
+                members_of(row.column(variable))[1][0]
+                if variable in row.layout.masked
+                else row.column(variable)[0, 0]
+            )
+            for variable in row.layout.sizes
+            if variable not in assignment
+        }
+
+    def _duckdb(self) -> Engine[Any]:
+        with self._lock:
+            if self._duck is None:
+                from relcsp.engines.duck import DuckEngine
+
+                self._duck = DuckEngine(counting=self.semiring is not None)
+            return self._duck
+
+    def _moved(self, part: Part, engine: Engine[Any]) -> Part:
+        if part.engine.name == engine.name:
+            return part
+        started = time.perf_counter()
+        relation = engine.load(self.fetch(part))
+        moved = replace(part, relation=relation, engine=engine, name=getattr(relation, "name", part.name))
+        self._record("load", moved, None, part.rows, started)
+        return moved
+
+    def _run(
+        self,
+        operation: str,
+        parts: Sequence[Part],
+        work: Callable[[Engine[Any], list[Any]], Any],
+        sql: Callable[[Sequence[Part]], str],
+    ) -> Part:
+        limits.check()
+
+        def on(engine: Engine[Any]) -> Part:
+            sources = [self._moved(part, engine) for part in parts]
+            started = time.perf_counter()
+            relation = work(engine, [source.relation for source in sources])
+            result = Part(relation, engine, getattr(relation, "name", None) or f"m{next(self._numbers)}")
+            result.merged_rows = max(part.merged_rows for part in parts)
+            text = None if self.steps is None else sql(sources)
+            self._record(operation, result, text, sum(part.rows for part in parts), started)
+            return result
+
+        engine = self.engine_for(parts)
+        try:
+            result = on(engine)
+        except WeightOverflowError:
+            result = on(self._memory)
+        except TooLargeError:
+            may_spill = self._choice == "auto" and self.most_rows == math.inf
+            if engine is self._duck or not (may_spill or engine is self._small_memory):
+                raise
+            try:
+                result = on(self._duckdb())
+            except WeightOverflowError:
+                result = on(self._memory)
+        self.peak_rows = max(self.peak_rows, result.rows)
+        if result.rows > self.most_rows:
+            raise TooLargeError(f"a relation has {result.rows:,} rows")
+        return result
+
+    def _record(self, operation: str, result: Part, sql: str | None, rows_in: int, started: float) -> None:
+        self.step_counts[result.engine.name] += 1
+        if self.steps is not None:
+            node, seconds = getattr(self.working_on, "node", None), time.perf_counter() - started
+            engine, name = result.engine.name, f"{result.name}"
+            self.steps.append(Step(node, operation, engine, name, sql, rows_in, result.rows, seconds))
+
+
+def _join_name(parts: Sequence[Part], keep: Collection[int] | None, without: Sequence[Part]) -> str:
+    names = []
+    if len(parts) > 1:
+        names.append("semi-join" if all(p.variables <= parts[0].variables for p in parts) else "join")
+    names += ["anti-join"] * bool(without) + ["project"] * (keep is not None)
+    return ", ".join(names)

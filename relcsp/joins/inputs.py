@@ -1,0 +1,104 @@
+"""Constraints as relations in an engine. Those that share a table share its relation."""
+
+import math
+import threading
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from relcsp.compression.ctuples import complement, disjoint
+from relcsp.engines.layout import MOST_MASKED_VALUES
+from relcsp.joins.algebra import Algebra, Part
+from relcsp.joins.forms import compressed
+from relcsp.model.errors import require_one_of
+from relcsp.model.network import Constraint
+from relcsp.model.table import Table
+
+COMPRESSORS = ("merge", "max-freq", "min-freq", "min-min-freq", "min-diff", "max-gain")
+_FEW_TUPLES = 4096
+_MOST_ROWS_TO_PROJECT = 300_000
+
+
+class Input(NamedTuple):
+    part: Part
+    # Whether the part lists what is forbidden, to be removed by an anti-join.
+    excludes: bool = False
+
+
+class Inputs:
+    """Without a compressor, every relation is plain. Rows are disjoint wherever weights need that."""
+
+    def __init__(self, algebra: Algebra, compressor: str | None) -> None:
+        if compressor is not None:
+            require_one_of("compressor", compressor, COMPRESSORS)
+        self.algebra = algebra
+        self.compressor = compressor
+        self._made: dict[object, Input] = {}
+        self._lock = threading.RLock()
+
+    def of(self, constraint: Constraint) -> Input:
+        table, forbidden = constraint.table, constraint.forbidden
+        return self._cached((table, forbidden), constraint.scope, lambda: self._make(table, forbidden))
+
+    def projection(self, constraint: Constraint, bag: Collection[int]) -> Part | None:
+        """What a small allowed table says of the bag's variables alone, if it says much."""
+        table = constraint.table
+        columns = tuple(i for i, variable in enumerate(constraint.scope) if variable in bag)
+        scope = tuple(constraint.scope[i] for i in columns)
+        if constraint.forbidden or len(table) > _MOST_ROWS_TO_PROJECT:
+            return None
+        if self.compressor is None and table.volumes().sum() > _MOST_ROWS_TO_PROJECT:
+            return None
+        part = self._cached(
+            (table, columns), scope, lambda: self._make(disjoint(table.projected(columns)), False)
+        ).part
+        return part if self.algebra.spread(part).tuples < math.prod(part.layout.sizes.values()) else None
+
+    def unit(self) -> Part:
+        """The relation that holds the empty tuple."""
+        return self.algebra.join([self.domain(0, 1)], keep=())
+
+    def domain(self, variable: int, size: int, codes: range | None = None) -> Part:
+        listed = np.arange(size) if codes is None else np.arange(codes.start, codes.stop)
+        key = (size, codes)
+        return self._cached(
+            key, (variable,), lambda: self._make(Table.plain(listed[None], [size]), False)
+        ).part
+
+    def _cached(self, key: object, scope: tuple[int, ...], make: Callable[[], Input]) -> Input:
+        with self._lock:
+            if key not in self._made:
+                self._made[key] = make()
+            part, excludes = self._made[key]
+        return Input(part.renamed(scope), excludes)
+
+    def _make(self, table: Table, forbidden: bool) -> Input:
+        algebra = self.algebra
+        fits_masks = max(table.sizes) <= MOST_MASKED_VALUES
+        if forbidden and math.prod(table.sizes) > _FEW_TUPLES and not (self.compressor and fits_masks):
+            return Input(algebra.load(table.expanded()), excludes=True)
+        if self.compressor not in (None, "merge") and fits_masks:
+            from relcsp.compression.decision_tree import compress
+
+            part = algebra.load(compress(table, forbidden, self.compressor))
+            part.merged_rows = part.rows
+        else:
+            part = self._merged(table, forbidden)
+        algebra.spread(part)
+        return Input(part)
+
+    def _merged(self, table: Table, forbidden: bool) -> Part:
+        algebra = self.algebra
+        if forbidden:
+            table = complement(table)
+        elif algebra.semiring is not None and not table.is_plain:
+            table = disjoint(table)
+        if self.compressor is None:
+            table = table.expanded()
+        part = algebra.load(table)
+        if not forbidden and not part.layout.masked and part.rows > 1:
+            part = algebra.distinct(part)
+        if self.compressor is None:
+            return part
+        return compressed(algebra, part, disjoint=algebra.semiring is not None, always=not forbidden)

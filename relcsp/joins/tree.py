@@ -1,0 +1,102 @@
+"""The pass from the leaves to the roots that deciding, counting and compiling all make."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from relcsp.joins.algebra import Part
+from relcsp.joins.inputs import Inputs
+from relcsp.joins.node import Extension, Job
+from relcsp.joins.planning import Plan
+from relcsp.joins.slicing import join_in_slices
+from relcsp.model import limits
+from relcsp.model.errors import TooLargeError
+from relcsp.model.network import Network
+
+
+class EmptyNodeError(Exception):
+    """A node has no rows, so the problem has no solution."""
+
+    def __init__(self, node: int) -> None:
+        self.node = node
+
+
+@dataclass
+class JoinTree:
+    network: Network
+    plan: Plan
+    inputs: Inputs
+
+    def __post_init__(self) -> None:
+        bags = self.plan.bags
+        self.children: list[list[int]] = [[] for _ in bags]
+        for node, parent in enumerate(self.plan.parents):
+            if parent >= 0:
+                self.children[parent].append(node)
+        self.assigned = _assigned(self.network, self.plan)
+
+    def separator(self, node: int) -> frozenset[int]:
+        parent = self.plan.parents[node]
+        return self.plan.bags[node] & self.plan.bags[parent] if parent >= 0 else frozenset()
+
+    def upward(self, message_of: Callable[[int, list[Part]], Part]) -> list[Part]:
+        """Give each node its children's messages, children first, and return those of the roots."""
+        messages: dict[int, Part] = {}
+        count = len(self.plan.bags)
+        for node in reversed(range(count)):
+            limits.report("joining nodes", count - 1 - node, count)
+            messages[node] = self._message(message_of, node, [messages.pop(c) for c in self.children[node]])
+        return list(messages.values())
+
+    def _message(
+        self, message_of: Callable[[int, list[Part]], Part], node: int, received: list[Part]
+    ) -> Part:
+        self.inputs.algebra.working_on.node = node
+        try:
+            message = message_of(node, received)
+        except TooLargeError as error:
+            rows = 2 ** min(self.plan.log_rows[node], 1000)
+            size = f"{len(self.plan.bags[node])} variables and an estimated {rows:.2g} rows"
+            raise TooLargeError(f"node {node} of the join tree, with {size}, is too large: {error}") from None
+        if not message.rows:
+            raise EmptyNodeError(node)
+        return message
+
+    def join(
+        self, node: int, received: list[Part], keep: frozenset[int], extensions: list[Extension] | None = None
+    ) -> Part:
+        """The join of the node's constraints and messages, projected onto `keep`."""
+        own = [self.inputs.of(self.network.constraints[index]) for index in self.assigned[node]]
+        parts = [*received, *(part for part, excludes in own if not excludes)]
+        without = [part for part, excludes in own if excludes]
+        if not parts and not without:
+            parts = [self.inputs.unit()]
+        return join_in_slices(self.inputs, Job(parts, without, keep, lambda: self._filters(node)), extensions)
+
+    def _filters(self, node: int) -> list[Part]:
+        """What the constraints of other nodes say about this node's bag."""
+        bag, network, own = self.plan.bags[node], self.network, set(self.assigned[node])
+        below = [self.plan.bags[child] for child in self.children[node]]
+        found = []
+        for index in sorted({index for variable in bag for index in network.constraints_of[variable]} - own):
+            constraint = network.constraints[index]
+            inside = bag.intersection(constraint.scope)
+            if len(inside) < 2 or any(child.issuperset(constraint.scope) for child in below):
+                continue
+            if len(inside) == len(constraint.scope):
+                part, excludes = self.inputs.of(constraint)
+                found += [] if excludes else [part]
+            elif (part := self.inputs.projection(constraint, bag)) is not None:
+                found.append(part)
+        return found
+
+
+def _assigned(network: Network, plan: Plan) -> list[list[int]]:
+    """Each constraint goes to the highest node that holds it: the top node of one of its variables."""
+    tops: dict[int, int] = {}
+    for node, bag in enumerate(plan.bags):
+        for variable in bag:
+            tops.setdefault(variable, node)
+    assigned: list[list[int]] = [[] for _ in plan.bags]
+    for index, constraint in enumerate(network.constraints):
+        assigned[max(tops[variable] for variable in constraint.scope)].append(index)
+    return assigned

@@ -1,0 +1,1 @@
+"""A compiled problem, and the questions that it answers."""
