@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
@@ -47,6 +47,8 @@ class Model:
     costs: dict[str, dict[str, dict[Value, int | Decimal]]] = field(default_factory=dict)
     # "XCSP" or "DIMACS" if it was read from such a file, whose tools expect answers in their own form.
     language: str | None = None
+    # Rules stated in SQL. Their tables depend on the domains: `tabulation.rules.with_rules` renews them.
+    rules: list[Any] = field(default_factory=list)
     _kinds: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def declare(self, name: str, domain: Domain) -> None:
