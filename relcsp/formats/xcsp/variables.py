@@ -23,6 +23,7 @@ class Variables:
     def __init__(self, document: Document, model: Model) -> None:
         self.document, self.model = document, model
         self.symbols: set[str] = set()
+        self.identifiers: set[str] = set()
         # The names of an array's cells. A cell that is given no domain is not a variable.
         self._arrays: dict[str, Array] = {}
         self._cells = 0
@@ -34,8 +35,9 @@ class Variables:
         if (kind := element.get("type", "integer")) not in ("integer", "symbolic"):
             raise UnsupportedError(f"variables of type {kind!r} are not supported")
         name = attribute(element, "id")
-        if name in self._arrays or name in self.model.domains:
+        if name in self.identifiers:
             raise InputError(f"the variable {name!r} is declared twice")
+        self.identifiers.add(name)
         if element.tag == "array":
             self._declare_array(name, element, kind)
         else:
@@ -48,7 +50,10 @@ class Variables:
             return [word]
         if (cells := self.select(word)) is None:
             return None
-        return [name for name in cells.ravel().tolist() if name in self.model.domains]
+        names = [name for name in cells.ravel().tolist() if name in self.model.domains]
+        if not names and not cells.ndim:
+            raise InputError(f"{word} has no domain, so it is not a variable")
+        return names
 
     def select(self, word: str) -> Array | None:
         """The cells of an array that a word names, with one dimension for each range of indexes."""

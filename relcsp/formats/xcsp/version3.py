@@ -1,18 +1,23 @@
-"""XCSP3: the structure of a file, its groups, blocks and slides, and its tables."""
+"""XCSP3: the structure of a file, with its blocks, groups, slides and objective."""
 
 import re
+from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from relcsp.formats.xcsp.document import Document, text_of
-from relcsp.formats.xcsp.tuples import bracketed_rows
-from relcsp.formats.xcsp.values import integer, integer_set
+from relcsp.formats.xcsp.constraints import CONSTRAINTS
+from relcsp.formats.xcsp.document import Document
+from relcsp.formats.xcsp.statement import Statement
+from relcsp.formats.xcsp.values import integer
 from relcsp.formats.xcsp.variables import Variables
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, UnsupportedError
-from relcsp.model.rows import Rows
-from relcsp.model.values import all_values
+from relcsp.tabulation import constraints
+from relcsp.tabulation.tabulator import Tabulator
+from relcsp.tabulation.terms import Term, joined
+
+# These change what a constraint means, so to pass over one would be to solve another problem.
+_MODIFIERS = frozenset(["reifiedBy", "hreifiedFrom", "hreifiedTo", "type", "violationCost", "defaultCost"])
+_AGGREGATES = {"sum": "add", "minimum": "min", "maximum": "max"}
 
 
 class Reader3:
@@ -20,61 +25,127 @@ class Reader3:
         self.document = document
         self.model = Model(language="XCSP")
         self.variables = Variables(document, self.model)
-        self.rows: dict[object, Rows] = {}
-        self.ids = {e.get("id"): e for e in document.root.iterfind(".//*[@id]")}
+        self.tabulator = Tabulator(self.model, document.bounds)
+        self.identified = {e.attrib["id"]: e for e in document.root.iter() if "id" in e.attrib}
 
     def read(self) -> Model:
+        root = self.document.root
         with self.document.locating_errors():
-            for section in map(self.document.at, self.document.root):
-                if section.tag == "variables":
-                    for element in section:
-                        self.variables.declare(self.document.at(element))
-                elif section.tag == "constraints":
-                    self._block(section)
-                elif section.tag != "annotations":
+            if (kind := root.get("type", "CSP")) not in ("CSP", "COP"):
+                raise UnsupportedError(f"problems of type {kind} are not supported, only CSP and COP")
+            for section in map(self.document.at, root):
+                if section.tag not in ("variables", "constraints", "objectives", "annotations"):
                     raise UnsupportedError(f"<{section.tag}> is not supported")
+            # Whatever is unsupported is named before any time goes on tabulation.
+            stated = [found for section in root.iterfind("constraints") for found in self._stated(section)]
+            goals = list(map(self._checked_objective, root.iterfind("objectives/*")))
+            if len(goals) > 1:
+                raise UnsupportedError("several objectives are not supported")
+            for element in root.iterfind("variables/*"):
+                self.variables.declare(self.document.at(element))
+            for element in stated:
+                self._constraint(self.document.at(element))
+            for element in goals:
+                self._objective(self.document.at(element))
         return self.model
 
-    def _block(self, block: Element) -> None:
+    def _stated(self, block: Element) -> Iterator[Element]:
+        """The constraints, groups and slides in a block and its blocks."""
+        _refuse_modifiers(block)
         for element in map(self.document.at, block):
             if element.tag == "block":
-                self._block(element)
-            elif element.tag == "group":
-                for args in element[1:]:
-                    self._post(element[0], self._words(text_of(args)))
-            elif element.tag == "slide":
-                words = self._words(text_of(element[0]))
-                width = len(set(re.findall(r"%\d+", "".join(element[1].itertext()))))
-                circular = element.get("circular") == "true"
-                for i in range(
-                    0, len(words) - (0 if circular else width - 1), integer(element[0].get("offset", "1"))
-                ):
-                    self._post(element[1], (words + words)[i : i + width])
-            else:
-                self._post(element, [])
+                yield from self._stated(element)
+                continue
+            template = _template(element)
+            if template.tag not in CONSTRAINTS:
+                raise UnsupportedError(f"the constraint <{template.tag}> is not supported")
+            _refuse_modifiers(element)
+            _refuse_modifiers(template)
+            _require_children(template, CONSTRAINTS[template.tag].children)
+            yield element
 
-    def _words(self, text: str) -> list[str]:
-        return [name for word in text.split() for name in self.variables.expand(word) or [word]]
+    def _statement(self, element: Element) -> Statement:
+        return Statement(self.tabulator, self.variables, self.identified, element)
 
-    def _post(self, element: Element, args: list[str]) -> None:
-        if element.tag != "extension":
-            raise UnsupportedError(f"the constraint <{element.tag}> is not supported")
-        text = text_of(element[0])
-        rest = max(map(int, re.findall(r"%(\d+)", text)), default=-1) + 1
-        scope = self._words(
-            re.sub(r"%(\d+)", lambda m: args[int(m[1])], text).replace("%...", " ".join(args[rest:]))
-        )
-        if unknown := [name for name in scope if name not in self.model.domains]:
-            raise InputError(f"there is no variable {unknown[0]!r}")
-        text = text_of(self.ids.get(element[1].get("as"), element[1]))
-        key = (text, tuple(map(self.variables.is_symbolic, scope)))
-        if key not in self.rows:
-            if len(scope) == 1 and "(" not in text:
-                values = (
-                    np.array(text.split(), object) if key[1][0] else all_values(integer_set(text.split()))
-                )
-                self.rows[key] = Rows.of(values[:, None])
-            else:
-                self.rows[key] = bracketed_rows(*key, self.document.bounds)
-        name = self.document.constraint_name(element.get("id"), element.tag)
-        self.model.add(name, scope, self.rows[key], element[1].tag == "conflicts")
+    def _constraint(self, element: Element) -> None:
+        template, given = _template(element), element.get("id")
+        statement, post = self._statement(template), CONSTRAINTS[template.tag].post
+        if template is element:
+            statement.name = self.document.constraint_name(given, template.tag)
+            post(statement)
+            return
+        texts = [text for text in template.itertext() if "%" in text]
+        statement.rest = max(map(integer, re.findall(r"%(\d+)", " ".join(texts))), default=-1) + 1
+        is_open = any("%..." in text for text in texts)
+        members = self._group(element) if element.tag == "group" else self._slide(element, statement.rest)
+        for number, arguments in enumerate(members):
+            if len(arguments) > statement.rest and not is_open:
+                raise InputError(f"there are {len(arguments)} arguments for {statement.rest} parameters")
+            statement.arguments = arguments
+            statement.name = self.document.constraint_name(given and f"{given}[{number}]", template.tag)
+            post(statement)
+
+    def _group(self, group: Element) -> Iterator[Sequence[Term]]:
+        plain = self._statement(group)
+        for element in group.iterfind("args"):
+            yield plain.parse(plain.content(self.document.at(element)))
+
+    def _slide(self, slide: Element, parameters: int) -> Iterator[Sequence[Term]]:
+        plain, elements = self._statement(slide), slide.findall("list")
+        lists = list(map(plain.numbers, plain.texts("list")))
+        offsets = [integer(element.get("offset", "1")) for element in elements]
+        widths = [integer(e.get("collect", str(parameters if len(lists) == 1 else 1))) for e in elements]
+        if not lists or not all(lists) or min(offsets + widths) < 1:
+            raise InputError("<slide> needs lists of variables, with an offset and a collect of 1 or more")
+        self.document.bounds.enforce("max_array", sum(widths), "terms in one list")
+        circular = slide.get("circular") == "true"
+        for step in range(-(-len(lists[0]) // offsets[0])):
+            self.document.at(slide)
+            windows = [
+                (terms, range(step * offset, step * offset + width))
+                for terms, offset, width in zip(lists, offsets, widths, strict=True)
+            ]
+            if circular or all(window.stop <= len(terms) for terms, window in windows):
+                yield [terms[i % len(terms)] for terms, window in windows for i in window]
+
+    def _checked_objective(self, element: Element) -> Element:
+        if self.document.at(element).tag not in ("minimize", "maximize"):
+            raise UnsupportedError(f"<{element.tag}> is not supported inside <objectives>")
+        if (kind := element.get("type", "expression")) not in ("expression", *_AGGREGATES):
+            raise UnsupportedError(f"objectives of type {kind!r} are not supported")
+        _require_children(element, ("list", "coeffs") if kind in _AGGREGATES else ())
+        return element
+
+    def _objective(self, element: Element) -> None:
+        statement = self._statement(element)
+        if (aggregate := _AGGREGATES.get(element.get("type", ""))) is None:
+            term = statement.term("list", bare=True)
+        elif terms := statement.terms("list", bare=True):
+            term = joined(aggregate, constraints.weighted(terms, statement.optional_terms("coeffs")))
+        else:
+            raise InputError("the objective's list is empty")
+        name = self.document.constraint_name(element.get("id"), "objective")
+        constraints.objective(self.tabulator, name, term, element.tag == "maximize")
+
+
+def _template(element: Element) -> Element:
+    """The constraint that a group or slide repeats; any other element is its own."""
+    if element.tag not in ("group", "slide"):
+        return element
+    found = [child for child in element if child.tag != ("args" if element.tag == "group" else "list")]
+    if len(found) != 1:
+        raise InputError(f"<{element.tag}> must hold one constraint, not {len(found)}")
+    return found[0]
+
+
+def _refuse_modifiers(element: Element) -> None:
+    for name in sorted(_MODIFIERS.intersection(element.attrib)):
+        raise UnsupportedError(f'<{element.tag} {name}="{element.attrib[name]}"> is not supported')
+
+
+def _require_children(element: Element, known: Sequence[str]) -> None:
+    for child in element:
+        if child.tag not in known:
+            raise UnsupportedError(f"<{child.tag}> is not supported inside <{element.tag}>")
+    if len(element) and (stray := "".join([element.text or "", *(c.tail or "" for c in element)]).strip()):
+        raise InputError(f"the text {stray[:40]!r} is not expected beside the children of <{element.tag}>")

@@ -1,0 +1,172 @@
+"""Global constraints and objectives. Each function adds tables, and a meaning for the checker."""
+
+from collections.abc import Sequence
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.declarations import Goal
+from relcsp.model.errors import InputError
+from relcsp.model.rows import Rows
+from relcsp.tabulation.meaning import Meaning
+from relcsp.tabulation.rewriting import linear_form, number
+from relcsp.tabulation.tabulator import Tabulator
+from relcsp.tabulation.terms import Call, Term, call, joined, variables_of
+from relcsp.tabulation.vectors import evaluate
+
+Terms = Sequence[Term]
+
+# Beyond this, a table for each value of a permutation costs more than it prunes.
+_LONGEST_PERMUTATION = 100
+
+
+class Condition(NamedTuple):
+    """A comparison or membership that lacks its left side."""
+
+    operator: str
+    operand: Term
+
+    def on(self, term: Term) -> Call:
+        return call(self.operator, term, self.operand)
+
+
+def intension(tabulator: Tabulator, name: str, term: Term) -> None:
+    tabulator.means(name, lambda meaning: meaning.holds(term))
+    tabulator.require(name, term)
+
+
+def weighted(terms: Terms, coefficients: Terms | None) -> Terms:
+    if coefficients is None:
+        return terms
+    if len(coefficients) != len(terms):
+        raise InputError(f"there are {len(coefficients)} coefficients for {len(terms)} terms")
+    return [call("mul", factor, term) for factor, term in zip(coefficients, terms, strict=True)]
+
+
+def count_of(terms: Terms, values: Terms) -> Term:
+    return joined("add", [call("in", term, call("set", *values)) for term in terms])
+
+
+def in_order(terms: Terms, relation: str, lengths: Terms | None) -> Term:
+    if lengths is None:
+        return joined("and", [Call(relation, pair) for pair in pairwise(terms)])
+    if len(lengths) != len(terms) - 1:
+        raise InputError(f"{len(terms)} terms need {len(terms) - 1} lengths, not {len(lengths)}")
+    steps = zip(pairwise(terms), lengths, strict=True)
+    return joined("and", [call(relation, call("add", a, length), b) for (a, b), length in steps])
+
+
+def conjunction(tabulator: Tabulator, name: str, parts: Terms) -> None:
+    """As `intension` on their `and`, but like parts are tabulated once."""
+    tabulator.means(name, lambda meaning: all(map(meaning.holds, parts)))
+    for part in parts:
+        tabulator.require(name, part)
+
+
+def all_equal(tabulator: Tabulator, name: str, terms: Terms, excepted: Terms = ()) -> None:
+    if not excepted:
+        conjunction(tabulator, name, [Call("eq", pair) for pair in pairwise(terms)])
+        return
+    _allow_pairs(tabulator, len(terms))
+    free = {term: call("in", term, call("set", *excepted)) for term in terms}
+    conjunction(
+        tabulator, name, [call("or", call("eq", a, b), free[a], free[b]) for a, b in combinations(terms, 2)]
+    )
+
+
+def all_different(
+    tabulator: Tabulator, name: str, groups: Sequence[Terms], excepted: Sequence[int] = ()
+) -> None:
+    """Within each group, no value repeats unless it is excepted."""
+
+    def holds(meaning: Meaning) -> bool:
+        taken = [[v for v in map(meaning.value, group) if v not in excepted] for group in groups]
+        return all(len(set(values)) == len(values) for values in taken)
+
+    tabulator.means(name, holds)
+    for group in groups:
+        _allow_pairs(tabulator, len(group))
+        terms = [tabulator.unary(defined(tabulator, name, term)) for term in group]
+        if len(terms) > 1:
+            _differ(tabulator, name, terms, excepted)
+
+
+def _differ(tabulator: Tabulator, name: str, terms: list[Term], excepted: Sequence[int]) -> None:
+    ranges = [tabulator.image(term) for term in terms]
+    values = np.unique(np.concatenate(list({id(found): found for found in ranges}.values())))
+    if not excepted and len(values) < len(terms):
+        tabulator.post_false(name)
+        return
+    shared = values[~np.isin(values, excepted)]
+    equal = tabulator.once(("equal", shared.tobytes()), lambda: Rows.of(np.stack([shared, shared], axis=1)))
+    plain = {term for term in terms if isinstance(term, str) and tabulator.domain(term).kind != "text"}
+    overlaps: dict[tuple[int, int], bool] = {}
+    for (a, of_a), (b, of_b) in combinations(zip(terms, ranges, strict=True), 2):
+        limits.check()
+        if (key := (id(of_a), id(of_b))) not in overlaps:
+            overlaps[key] = bool((of_b.take(of_b.searchsorted(of_a), mode="clip") == of_a).any())
+        if not overlaps[key]:
+            continue
+        if a in plain and b in plain:
+            tabulator.model.add(name, (str(a), str(b)), equal, forbidden=True)
+        else:
+            spared = [call("in", a, call("set", *excepted))] * bool(excepted)
+            tabulator.require(name, joined("or", [call("ne", a, b), *spared]))
+    if not excepted and 2 < len(values) == len(terms) <= _LONGEST_PERMUTATION:
+        # Every value must then be taken, which the pairs alone notice far too late.
+        for value in values.tolist():
+            takers = [term for term, found in zip(terms, ranges, strict=True) if value in found]
+            tabulator.require(name, joined("or", [call("eq", term, value) for term in takers]))
+
+
+def different_lists(
+    tabulator: Tabulator, name: str, lists: Sequence[Terms], excepted: Sequence[Terms]
+) -> None:
+    if len(set(map(len, [*lists, *excepted]))) > 1:
+        raise InputError("the lists and their exceptions must all have the same length")
+    _allow_pairs(tabulator, len(lists))
+
+    def holds(meaning: Meaning) -> bool:
+        spared = [tuple(map(meaning.value, row)) for row in excepted]
+        taken = [row for terms in lists if (row := tuple(map(meaning.value, terms))) not in spared]
+        return len(set(taken)) == len(taken)
+
+    tabulator.means(name, holds)
+    cores = [[defined(tabulator, name, term) for term in terms] for terms in lists]
+    for first, second in combinations(cores, 2):
+        spared = [joined("and", [Call("eq", p) for p in zip(first, row, strict=True)]) for row in excepted]
+        differences = [Call("ne", pair) for pair in zip(first, second, strict=True)]
+        tabulator.require(name, joined("or", [*differences, *spared]))
+
+
+def objective(tabulator: Tabulator, name: str, term: Term, maximize: bool) -> None:
+    guards: list[Term] = []
+    coefficients, offset = linear_form(number(term, guards))
+    if guards:
+        tabulator.means(name, lambda meaning: meaning.value(term) is not None)
+        tabulator.require_core(name, joined("and", guards))
+    terms = []
+    for part, factor in coefficients.items():
+        if variables_of(part):
+            terms.append((tabulator.variable_for(part), factor))
+        else:
+            offset += factor * int(evaluate(part, {}))
+    if any(tabulator.domain(variable).kind == "text" for variable, _ in terms):
+        raise InputError("an objective cannot be over symbols")
+    symbols = tabulator.symbols
+    tabulator.model.goal = Goal(tuple(terms), offset, maximize, lambda s: Meaning(s, symbols).value(term))
+
+
+def defined(tabulator: Tabulator, name: str, term: Term) -> Term:
+    """The term's core. The constraint is false wherever the term divides by zero."""
+    guards: list[Term] = []
+    core = number(term, guards)
+    if guards:
+        tabulator.require_core(name, joined("and", guards))
+    return core
+
+
+def _allow_pairs(tabulator: Tabulator, count: int) -> None:
+    tabulator.bounds.enforce("max_array", count * (count - 1) // 2, "pairs of terms in one constraint")

@@ -1,0 +1,110 @@
+"""Tables in the making, whose codes are positions in their variables' domains."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array, run_starts
+from relcsp.model.rows import Column, Rows
+from relcsp.model.table import Table
+from relcsp.model.values import Domain
+
+# Sets are worth their cost if they leave no more than this share of the rows.
+_WORTHWHILE = 0.75
+
+
+def draft(columns: Sequence[Array], sizes: Sequence[int]) -> Table:
+    return Table(np.array(columns, np.int64), tuple(sizes), ((),) * len(sizes))
+
+
+def grid_columns(cells: Array, sizes: Sequence[int]) -> list[Array]:
+    """The positions that flat indexes into a grid stand for."""
+    columns = []
+    for size in reversed(sizes):
+        cells, column = np.divmod(cells, size)
+        columns.append(column)
+    return columns[::-1]
+
+
+def with_column(table: Table, column: int, cells: Array, size: int, sets: Sequence[Array]) -> Table:
+    changed = table.cells.copy()
+    changed[column] = cells
+    return Table(
+        changed,
+        (*table.sizes[:column], size, *table.sizes[column + 1 :]),
+        (*table.sets[:column], tuple(sets), *table.sets[column + 1 :]),
+    )
+
+
+def merged(table: Table, column: int) -> Table:
+    """Rows that differ only in a column of single values become one, with a set there."""
+    others = [i for i in range(table.arity) if i != column]
+    radixes = [table.sizes[i] + len(table.sets[i]) for i in others]
+    size = table.sizes[column]
+    if not len(table) or table.sets[column] or math.prod(radixes) * size >= 2**62:
+        return table
+    keys = np.zeros(len(table), np.int64)
+    for i, radix in zip(others, radixes, strict=True):
+        keys = keys * radix + table.cells[i]
+    order = np.argsort(keys * size + table.cells[column], kind="stable")
+    starts = run_starts(keys[order])
+    if len(starts) > _WORTHWHILE * len(table):
+        return table
+    values, stops = table.cells[column][order], np.append(starts[1:], len(table))
+    cells, codes = values[starts], dict[bytes, int]()
+    for group in (stops - starts > 1).nonzero()[0].tolist():
+        if not group % 1024:
+            limits.check()
+        cells[group] = codes.setdefault(values[starts[group] : stops[group]].tobytes(), size + len(codes))
+    sets = [np.frombuffer(members, np.int64) for members in codes]
+    return with_column(table.take(order[starts]), column, cells, size, sets)
+
+
+def compacted(table: Table, columns: Sequence[int]) -> Table:
+    """Merged on each of the columns in turn, widest first."""
+    for column in sorted(columns, key=lambda i: -table.sizes[i]):
+        table = merged(table, column)
+    return table
+
+
+def spread(table: Table, column: int, classes: Array) -> Table:
+    """From a column of classes to one of their members, given the class of each position."""
+    size, order = len(classes), np.argsort(classes, kind="stable")
+    if size == table.sizes[column]:
+        cells = np.append(order, size + np.arange(len(table.sets[column])))[table.cells[column]]
+        return with_column(table, column, cells, size, [np.sort(order[s]) for s in table.sets[column]])
+    groups = np.split(order, run_starts(classes[order])[1:])
+    groups += [np.sort(np.concatenate([groups[c] for c in members])) for members in table.sets[column]]
+    codes, sets = np.zeros(len(groups), np.int64), list[Array]()
+    for code in np.unique(table.cells[column]).tolist():
+        codes[code] = groups[code][0] if len(groups[code]) == 1 else size + len(sets)
+        sets += [groups[code]] * (len(groups[code]) > 1)
+    return with_column(table, column, codes[table.cells[column]], size, sets)
+
+
+def projected(table: Table, columns: Sequence[int]) -> Table:
+    return Table(
+        table.cells[list(columns)],
+        tuple(table.sizes[i] for i in columns),
+        tuple(table.sets[i] for i in columns),
+    )
+
+
+def to_rows(table: Table, domains: Sequence[Domain]) -> Rows:
+    return Rows(tuple(map(_to_column, table.cells, table.sets, domains)), len(table))
+
+
+def _to_column(cells: Array, sets: tuple[Array, ...], domain: Domain) -> Column:
+    used = Column.of(cells)
+    if not sets:
+        return Column(domain.at(used.values), used.cells)
+    singles = used.values[used.values < domain.size]
+    groups = [sets[code - domain.size] for code in used.values[len(singles) :].tolist()]
+    mentioned = np.unique(np.concatenate([singles, *(g for g in groups if len(g) < domain.size)]))
+    codes = np.append(mentioned.searchsorted(singles), len(mentioned) + np.arange(len(groups)))
+    members = tuple(mentioned.searchsorted(g) if len(g) < domain.size else None for g in groups)
+    return Column(
+        domain.at(mentioned), codes.astype(np.min_scalar_type(codes.max(initial=0)))[used.cells], members
+    )
