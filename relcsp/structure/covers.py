@@ -3,8 +3,11 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import reduce
+from operator import or_
 
 from relcsp.model import limits
+from relcsp.structure.bitsets import members
 from relcsp.structure.decomposition import Hypergraph
 
 _LEAST_COST = 1e-6
@@ -23,6 +26,13 @@ class Coverer:
         pieces = self._pieces(bag)
         chosen = _greedy({piece: self._costs[edge] for piece, edge in pieces.items()}, len(bag))
         return tuple(sorted(pieces[piece] for piece in chosen))
+
+    def least(self, bag: Collection[int], work: int) -> tuple[int, ...]:
+        """The fewest edges that `work` steps of branch and bound find, whatever they cost."""
+        pieces = self._pieces(bag)
+        holding = _largest_pieces_by_vertex(pieces, len(bag))
+        chosen = _greedy({piece: 1.0 for group in holding for piece in group}, len(bag))
+        return tuple(sorted(pieces[piece] for piece in _fewer(holding, chosen, work)))
 
     def _pieces(self, bag: Collection[int]) -> dict[int, int]:
         """The cheapest edge for each piece. Lower bits stand for vertices that are in fewer edges."""
@@ -72,3 +82,43 @@ def _without_spares(chosen: list[int]) -> list[int]:
             kept.append(piece)
             before |= piece
     return kept
+
+
+def _largest_pieces_by_vertex(pieces: Collection[int], size: int) -> list[list[int]]:
+    holding: list[list[int]] = [[] for _ in range(size)]
+    for piece in sorted(pieces, key=int.bit_count, reverse=True):
+        if all(piece & ~other for other in holding[(piece & -piece).bit_length() - 1]):
+            for vertex in members(piece):
+                holding[vertex].append(piece)
+    return holding
+
+
+def _fewer(holding: list[list[int]], best: list[int], work: int) -> list[int]:
+    """Branch on the vertex that is in fewest pieces."""
+    vertices = [
+        (1 << vertex, reduce(or_, group), 1 / group[0].bit_count(), group)
+        for vertex, group in sorted(enumerate(holding), key=lambda item: len(item[1]))
+    ]
+    pending: list[tuple[int, list[int]]] = [((1 << len(holding)) - 1, [])]
+    while pending and (work := work - 1) >= 0:
+        left, chosen = pending.pop()
+        if work % 256 == 255:
+            limits.check()
+        # Two lower bounds: vertices of which no two share a piece, and each one's least share of a piece.
+        apart, shares, unreached = 0, 0.0, left
+        for bit, reach, share, group in vertices:
+            if left & bit:
+                shares += share
+                if unreached & bit:
+                    if not apart:
+                        choices = group
+                    apart += 1
+                    unreached &= ~reach
+        if len(chosen) + max(apart, shares - 1e-9) > len(best) - 1:
+            continue
+        if not left:
+            best = _without_spares(chosen)
+            continue
+        gains = {piece & left: piece for piece in choices}
+        pending += [(left ^ gain, [*chosen, gains[gain]]) for gain in sorted(gains, key=int.bit_count)]
+    return best

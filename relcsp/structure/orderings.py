@@ -51,6 +51,14 @@ def elimination_order(
     return order
 
 
+def dual_order(graph: Hypergraph, seed: int | None = None) -> list[int]:
+    """Dual bucket elimination: min-fill orders the edges, and a vertex goes with its last edge."""
+    dual = Hypergraph(len(graph.edges), tuple(map(tuple, graph.edges_of)))
+    position = {edge: index for index, edge in enumerate(elimination_order(dual, seed=seed) or ())}
+    steps = {v: (max(map(position.__getitem__, es)), len(es)) for v, es in enumerate(graph.edges_of) if es}
+    return sorted(steps, key=steps.__getitem__)
+
+
 def _whole_units(weights: Sequence[float]) -> list[int]:
     """Small integers in about the same proportions, so that updated scores never drift."""
     distinct = {weight for weight in weights if weight > 0}

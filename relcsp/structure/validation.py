@@ -39,6 +39,20 @@ def unplaced_edges(graph: Hypergraph, tree: Decomposition) -> list[int]:
     return [edge for edge, vertices in enumerate(graph.edges) if vertices and edge not in placed]
 
 
+def hosts(graph: Hypergraph, tree: Decomposition) -> list[int]:
+    """For each edge the first node whose bag holds all of it, or -1."""
+    nodes_of: list[list[int]] = [[] for _ in range(graph.order)]
+    for node, bag in enumerate(tree.bags):
+        for vertex in bag:
+            nodes_of[vertex].append(node)
+    found = []
+    for edge in graph.edges:
+        limits.check()
+        nodes = min((nodes_of[vertex] for vertex in edge), key=len, default=[])
+        found.append(next((node for node in nodes if tree.bags[node].issuperset(edge)), -1))
+    return found
+
+
 def _malformed(graph: Hypergraph, tree: Decomposition, names: Names) -> Iterator[str]:
     for node, (parent, bag, cover) in enumerate(zip(tree.parents, tree.bags, tree.covers, strict=True)):
         if not -1 <= parent < node:
@@ -50,14 +64,8 @@ def _malformed(graph: Hypergraph, tree: Decomposition, names: Names) -> Iterator
 
 
 def _edges_in_no_bag(graph: Hypergraph, tree: Decomposition, names: Names) -> Iterator[str]:
-    nodes_of: list[list[int]] = [[] for _ in range(graph.order)]
-    for node, bag in enumerate(tree.bags):
-        for vertex in bag:
-            nodes_of[vertex].append(node)
-    for edge, vertices in enumerate(graph.edges):
-        limits.check()
-        nodes = min((nodes_of[vertex] for vertex in vertices), key=len, default=None)
-        if nodes is not None and not any(tree.bags[node].issuperset(vertices) for node in nodes):
+    for edge, host in enumerate(hosts(graph, tree)):
+        if host < 0 and graph.edges[edge]:
             yield f"no bag holds all of edge {names.edge(edge)}"
 
 
