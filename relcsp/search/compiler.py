@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import llvmlite.binding as llvm
 import numba
@@ -24,15 +24,21 @@ from relcsp.search import jit, machine_code
 
 _WORD = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()
-_ELEMENTS = {"u1": ir.IntType(8), "i4": ir.IntType(32), "i8": _WORD, "f8": ir.DoubleType()}
+_ELEMENTS = {
+    "u1": ir.IntType(8),
+    "i4": ir.IntType(32),
+    "i8": _WORD,
+    "f8": ir.DoubleType(),
+    "address": _ADDRESS,
+}
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.void}
 
 
 class BufferType(types.Type):
-    def __init__(self, element: str) -> None:
-        super().__init__(f"buffer_{element}")
+    def __init__(self, element: str, value: Any) -> None:
+        super().__init__(f"{value}_as_{element}")
         self.element = element
-        self.value = types.float64 if element == "f8" else types.int64
+        self.value = value
 
 
 class StructType(types.Type):
@@ -51,7 +57,10 @@ for _kind in (BufferType, StructType, HookType):
 
 def _numba_type(kind: Any) -> Any:
     if jit.is_buffer(kind):
-        return BufferType(kind.__metadata__[0])
+        element = kind.__metadata__[0]
+        return BufferType(element, types.float64 if element == "f8" else types.int64)
+    if get_origin(kind) is list:
+        return BufferType("address", StructType(get_args(kind)[0]))
     if kind is jit.Hook:
         return HookType("hook")
     return _NUMBERS[kind] if kind in _NUMBERS else StructType(kind)
@@ -142,8 +151,21 @@ def _primitive(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
 def _call_hook(builder: Any, hook: Any, struct: Any, argument: Any) -> Any:
     slots = builder.bitcast(hook, _ADDRESS.as_pointer())
     function, data = (builder.load(builder.gep(slots, [_WORD(slot)])) for slot in range(2))
-    kind = ir.FunctionType(_WORD, [_ADDRESS, _ADDRESS, _WORD])
-    return builder.call(builder.bitcast(function, kind.as_pointer()), [data, struct, argument])
+    kind = ir.FunctionType(_ADDRESS, [_ADDRESS, _ADDRESS, _WORD])
+    item = builder.load(_item(builder, "address", (data, argument)))
+    builder.call(builder.bitcast(function, kind.as_pointer()), [item, struct, argument])
+    return argument
+
+
+@templates.infer_global(jit.tail)
+class _Tail(templates.AbstractTemplate):
+    def generic(self, arguments: Any, _keywords: Any) -> Any:
+        return arguments[0](arguments[0], types.int64)
+
+
+@extending.lower_builtin(jit.tail, BufferType, types.Integer)
+def _tail(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(_item(builder, signature.args[0].element, arguments), _ADDRESS)
 
 
 _primitive(jit.call, _call_hook)

@@ -13,9 +13,9 @@ import ctypes
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import update_wrapper
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, cast, get_origin
 
 import numpy as np
 
@@ -36,11 +36,17 @@ _SCALARS = {int: ctypes.c_int64, float: ctypes.c_double}
 
 
 class Hook:
-    """A field through which kernels reach an entry `function(data, struct, int)` chosen at run time."""
+    """An entry chosen at run time: `call(hook, struct, i)` runs `function(items[i], struct, i)`."""
 
-    def __init__(self, function: Callable[..., int], data: "Struct") -> None:
+    def __init__(self, function: Callable[..., None], items: "Sequence[Struct | None]") -> None:
         self.entry = cast(Entry, function)
-        self.data = data
+        self.items = _Listed(items)
+
+
+class _Listed(list["Struct | None"]):
+    def __init__(self, items: "Sequence[Struct | None]") -> None:
+        super().__init__(items)
+        self.addresses = np.array([0 if item is None else ctypes.addressof(item) for item in items], np.int64)
 
 
 class _Layout(type(ctypes.Structure)):  # type: ignore[misc]
@@ -59,9 +65,9 @@ class _Layout(type(ctypes.Structure)):  # type: ignore[misc]
 
 
 class Struct(ctypes.Structure, metaclass=_Layout):
-    """Annotated fields that Python and kernels share: int, float, Bytes, Ints, Longs, Floats or Hook.
+    """Annotated fields that Python and kernels share: int, float, Bytes, Ints, Longs, Floats, list, Hook.
 
-    Numbers start at 0 and are assigned as usual. Buffers and hooks are set with `bind`.
+    A list holds structs. Numbers start at 0 and are assigned as usual; the other fields are set with `bind`.
     """
 
     FIELDS: ClassVar[dict[str, Any]]
@@ -80,6 +86,9 @@ class Struct(ctypes.Structure, metaclass=_Layout):
                 value = memoryview(array)
             elif self.FIELDS[name] is Hook:
                 self.unlinked[name] = value
+            elif get_origin(self.FIELDS[name]) is list:
+                value = value if isinstance(value, _Listed) else _Listed(value)
+                setattr(self, f"{name}_address", value.addresses.ctypes.data)
             setattr(self, name, value)
 
     def array(self, name: str) -> Array:
@@ -94,7 +103,7 @@ class Struct(ctypes.Structure, metaclass=_Layout):
         for name, hook in self.unlinked.items():
             hook.entry.library.load()
             address = ctypes.cast(hook.entry.native, ctypes.c_void_p).value
-            getattr(self, f"{name}_address")[:] = address, ctypes.addressof(hook.data)
+            getattr(self, f"{name}_address")[:] = address, hook.items.addresses.ctypes.data
         self.unlinked = {}
 
 
@@ -185,8 +194,17 @@ def load(function: Callable[..., Any]) -> None:
     cast(Entry, function).library.load()
 
 
-def call(hook: Hook, struct: Any, argument: int) -> int:
-    return hook.entry.function(hook.data, struct, argument)
+def is_compiled(function: Callable[..., Any]) -> bool:
+    return cast(Entry, function).native is not None and not DISABLED
+
+
+def call(hook: Hook, struct: Any, position: int) -> None:
+    hook.entry.function(hook.items[position], struct, position)
+
+
+def tail(buffer: Any, start: int) -> Any:
+    """The buffer from a position on."""
+    return buffer[start:]
 
 
 def bit(position: int) -> int:

@@ -1,0 +1,57 @@
+"""Gives each table a filter, and builds its index."""
+
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from relcsp.model.errors import TooLargeError
+from relcsp.model.table import Table
+from relcsp.search.filters import binary, ct, ternary
+from relcsp.search.filters.interface import Prepared
+from relcsp.search.options import FILTERS, Options
+from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, TERNARY
+
+_MOST_COMPLEMENT_WORK = 5 * 10**7
+
+
+def module_of(options: Options) -> Any:
+    """The module of a filter that is not part of the default machine code, or None."""
+    if options.filter in ("auto", "ct"):
+        return None
+    return import_module(f"relcsp.search.filters.{FILTERS[options.filter]}")
+
+
+def prepare(table: Table, forbidden: bool, options: Options) -> tuple[int, Prepared | None]:
+    if not len(table) and not forbidden:
+        return IMPOSSIBLE, None
+    if table.arity == 1 or not len(table):
+        return CLAUSES, None
+    if options.filter == "auto":
+        if binary.fits(table):
+            return BINARY, None
+        if forbidden and len(table) == 1:
+            return CLAUSES, None
+        if ternary.fits(table, forbidden):
+            return TERNARY, ternary.prepare(table, forbidden)
+    if forbidden:
+        allowed = _complement(table, options)
+        if allowed is None:
+            return CLAUSES, None
+        if not len(allowed):
+            return IMPOSSIBLE, None
+        table = allowed
+    if module := module_of(options):
+        return HOOKED, module.prepare(table, options)
+    return COMPACT, ct.prepare(table)
+
+
+def _complement(table: Table, options: Options) -> Table | None:
+    """None if the default had better leave the forbidden rows as clauses, which prune less."""
+    from relcsp.compression.ctuples import complement
+
+    if options.filter != "auto":
+        return complement(table)
+    if len(table) * sum(table.sizes) <= _MOST_COMPLEMENT_WORK:
+        with suppress(TooLargeError):
+            return complement(table)
+    return None

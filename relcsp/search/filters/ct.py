@@ -1,0 +1,289 @@
+"""Compact-Table (Demeulenaere and others): the valid rows are a sparse bit set. Cells may hold sets.
+
+A constraint's cells are a header, the valid rows, and each column's domain as last seen. Its hints are the
+words of rows, those not yet zero first, and for each value where its last support was found.
+
+A column of few values keeps a full set of rows for each. A wider one lists only the words that are not zero,
+so that the index never grows much larger than the table.
+"""
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array, run_starts
+from relcsp.model.table import Table
+from relcsp.search.bitsets import full, offsets, packed, word_count
+from relcsp.search.domains import fail, remove, store
+from relcsp.search.filters.interface import Prepared
+from relcsp.search.jit import bit, bit_count, kernel, lowest_bit, tail, without_lowest
+from relcsp.search.marks import mark
+from relcsp.search.state import BitTable, State
+
+_LIVE, _STARTED, _ROWS = range(3)
+_MOST_DENSE_VALUES = 64
+_MOST_EXPLAINED_WORDS = 1024
+_ROWS_AT_ONCE = 2**16
+
+
+def prepare(table: Table) -> Prepared:
+    width, values = word_count(len(table)), sum(table.sizes)
+    is_dense = [size <= _MOST_DENSE_VALUES or width <= 2 for size in table.sizes]
+    dense, words, masks, counts = [], [np.zeros(0, np.int32)], [], []
+    for column, size in enumerate(table.sizes):
+        limits.check()
+        limits.reserve(len(table) * 40, "indexing a table")
+        if is_dense[column]:
+            dense.append(_dense_column(table, column).ravel())
+            counts.append(np.zeros(size, np.int64))
+        else:
+            for parts, part in zip((counts, words, masks), _sparse_column(table, column), strict=True):
+                parts.append(part)
+    lengths = np.multiply(table.sizes, is_dense) * width
+    index = BitTable(
+        width=width,
+        explains=all(is_dense) and values * width <= _MOST_EXPLAINED_WORDS,
+        has_sets=[bool(sets) for sets in table.sets],
+        first_value=offsets(table.sizes),
+        dense_start=np.where(is_dense, sum(map(len, masks)) + offsets(lengths)[:-1], -1),
+        first_entry=offsets(np.concatenate(counts)),
+        entry_word=np.concatenate(words),
+        masks=np.concatenate(masks + dense),
+    )
+    cells = [width, 0, *full(len(table)), *(word for size in table.sizes for word in full(size))]
+    hints = np.concatenate([np.arange(width), np.zeros(values, np.int64)])
+    stores = min(len(table), width * values) + width + values + 1
+    return Prepared(index, np.array(cells), hints, stores, 2 * width + max(table.sizes))
+
+
+def _dense_column(table: Table, column: int) -> Array:
+    parts = []
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        part = Table(table.cells[:, start : start + _ROWS_AT_ONCE], table.sizes, table.sets)
+        rows, codes = part.pairs(column)
+        flags = np.zeros((table.sizes[column], len(part)), bool)
+        flags[codes, rows] = True
+        parts.append(packed(flags))
+    return np.concatenate(parts, axis=1)
+
+
+def _sparse_column(table: Table, column: int) -> tuple[Array, Array, Array]:
+    """How many entries each value has, and the entries' words and masks."""
+    rows, codes = table.pairs(column)
+    order = codes.argsort(kind="stable")
+    rows, codes = rows[order], codes[order].astype(np.int64)
+    starts = run_starts(codes * word_count(len(table)) + (rows >> 6))
+    masks = np.bitwise_or.reduceat(np.left_shift(1, rows & 63), starts)
+    return np.bincount(codes[starts], minlength=table.sizes[column]), rows[starts] >> 6, masks
+
+
+@kernel
+def _list_codes(s: State, x: int, seen: int, gone: bool) -> int:
+    """Put in `s.scratch` the codes that x has, or those that it lost since the cells from `seen` on."""
+    count = 0
+    for offset in range(s.first_word[x + 1] - s.first_word[x]):
+        left = s.words[s.first_word[x] + offset]
+        if gone:
+            left ^= s.cells[seen + offset]
+        while left:
+            s.scratch[count] = 64 * offset + lowest_bit(left)
+            left = without_lowest(left)
+            count += 1
+    return count
+
+
+@kernel
+def _update_dense(table: BitTable, s: State, c: int, column: int, count: int, gone: bool, live: int) -> int:
+    rows, order = s.first_cell[c] + _ROWS, tail(s.hints, s.first_hint[c])
+    masks, listed = tail(table.masks, table.dense_start[column]), s.scratch
+    for position in range(count):
+        listed[position] *= table.width
+    flip, first = -1 if gone else 0, listed[0]
+    s.work += live * (4 + count)
+    for position in range(live - 1, -1, -1):
+        word = order[position]
+        found = masks[first + word]
+        for other in range(1, count):
+            found |= masks[listed[other] + word]
+        kept = s.cells[rows + word] & (found ^ flip)
+        if kept != s.cells[rows + word]:
+            store(s, rows + word, kept)
+            if kept == 0:
+                live -= 1
+                order[position] = order[live]
+                order[live] = word
+    return live
+
+
+@kernel
+def _update_sparse(table: BitTable, s: State, c: int, column: int, count: int, gone: bool, live: int) -> int:
+    rows, order = s.first_cell[c] + _ROWS, tail(s.hints, s.first_hint[c])
+    found = tail(s.scratch, count)
+    for position in range(live):
+        found[order[position]] = 0
+    for position in range(count):
+        value = table.first_value[column] + s.scratch[position]
+        for entry in range(table.first_entry[value], table.first_entry[value + 1]):
+            found[table.entry_word[entry]] |= table.masks[entry]
+        s.work += 3 + table.first_entry[value + 1] - table.first_entry[value]
+    s.work += 5 * live
+    for position in range(live - 1, -1, -1):
+        word = order[position]
+        kept = s.cells[rows + word] & (~found[word] if gone else found[word])
+        if kept != s.cells[rows + word]:
+            store(s, rows + word, kept)
+            if kept == 0:
+                live -= 1
+                order[position] = order[live]
+                order[live] = word
+    return live
+
+
+@kernel
+def _lost_dense(table: BitTable, s: State, c: int, column: int, offset: int, left: int, live: int) -> int:
+    """Those of the given values, from one word of a column's domain, that no valid row holds."""
+    rows, order = tail(s.cells, s.first_cell[c] + _ROWS), tail(s.hints, s.first_hint[c])
+    residues = tail(order, table.width + table.first_value[column] + 64 * offset)
+    lost = 0
+    while left:
+        code = lowest_bit(left)
+        left = without_lowest(left)
+        masks = tail(table.masks, table.dense_start[column] + (64 * offset + code) * table.width)
+        if rows[residues[code]] & masks[residues[code]] == 0:
+            position = 0
+            while position < live and rows[order[position]] & masks[order[position]] == 0:
+                position += 1
+            s.work += 8 + position
+            if position < live:
+                residues[code] = order[position]
+            else:
+                lost |= bit(code)
+    return lost
+
+
+@kernel
+def _lost_sparse(table: BitTable, s: State, c: int, column: int, offset: int, left: int) -> int:
+    rows = tail(s.cells, s.first_cell[c] + _ROWS)
+    base = table.first_value[column] + 64 * offset
+    residues = tail(s.hints, s.first_hint[c] + table.width + base)
+    lost = 0
+    while left:
+        code = lowest_bit(left)
+        left = without_lowest(left)
+        first, end = table.first_entry[base + code], table.first_entry[base + code + 1]
+        entry = first + residues[code]
+        if first == end or rows[table.entry_word[entry]] & table.masks[entry] == 0:
+            entry = first
+            while entry < end and rows[table.entry_word[entry]] & table.masks[entry] == 0:
+                entry += 1
+            s.work += 8 + entry - first
+            if entry < end:
+                residues[code] = entry - first
+            else:
+                lost |= bit(code)
+    return lost
+
+
+@kernel
+def _filter_domains(table: BitTable, s: State, c: int, skipped: int, live: int) -> None:
+    seen = s.first_cell[c] + _ROWS + table.width
+    for column in range(s.first_scope[c + 1] - s.first_scope[c]):
+        x = s.scopes[s.first_scope[c] + column]
+        first = s.first_word[x]
+        for offset in range(s.first_word[x + 1] - first):
+            values = s.words[first + offset]
+            if column != skipped and s.size[x] > 1 and values:
+                s.work += 3 * bit_count(values)
+                if table.dense_start[column] >= 0:
+                    lost = _lost_dense(table, s, c, column, offset, values, live)
+                else:
+                    lost = _lost_sparse(table, s, c, column, offset, values)
+                if lost:
+                    remove(s, first + offset, lost, c)
+            if s.cells[seen] != s.words[first + offset]:
+                store(s, seen, s.words[first + offset])
+            seen += 1
+
+
+@kernel
+def revise_compact(table: BitTable, s: State, c: int) -> None:
+    header = s.first_cell[c]
+    live, seen = s.cells[header + _LIVE], header + _ROWS + table.width
+    changes, last_changed = 0, -1
+    for column in range(s.first_scope[c + 1] - s.first_scope[c]):
+        x = s.scopes[s.first_scope[c] + column]
+        words, lost = s.first_word[x + 1] - s.first_word[x], 0
+        for offset in range(words):
+            lost += bit_count(s.cells[seen + offset] ^ s.words[s.first_word[x] + offset])
+        s.work += 6 + 2 * words
+        if lost:
+            # A row with a set outlives the loss of one of its values.
+            gone = lost < s.size[x] and not table.has_sets[column]
+            count = _list_codes(s, x, seen, gone)
+            if table.dense_start[column] >= 0:
+                live = _update_dense(table, s, c, column, count, gone, live)
+            else:
+                live = _update_sparse(table, s, c, column, count, gone, live)
+            if live == 0:
+                fail(s, c)
+                return
+            changes += 1
+            last_changed = column
+        seen += words
+    if s.cells[header + _STARTED] == 0:
+        store(s, header + _STARTED, 1)
+        changes = 2
+    if live != s.cells[header + _LIVE]:
+        store(s, header + _LIVE, live)
+    if changes:
+        _filter_domains(table, s, c, last_changed if changes == 1 else -1, live)
+
+
+@kernel
+def _unite(table: BitTable, s: State, column: int, offset: int, values: int, target: int) -> None:
+    """Add the rows of some values to the set at `s.scratch[target]`."""
+    while values:
+        start = table.dense_start[column] + (64 * offset + lowest_bit(values)) * table.width
+        values = without_lowest(values)
+        for word in range(table.width):
+            s.scratch[target + word] |= table.masks[start + word]
+        s.work += 3 + table.width
+
+
+@kernel
+def _strike_rows(table: BitTable, s: State, column: int, y: int, marking: bool) -> None:
+    """Strike from `s.scratch` the rows that y rules out: by its marked values, or by any, marking those."""
+    width, first = table.width, s.first_word[y]
+    for word in range(width):
+        s.scratch[width + word] = 0
+    for word in range(first, s.first_word[y + 1]):
+        values = s.words[word] if marking else s.root_words[word] & ~s.marks[word]
+        _unite(table, s, column, word - first, values, width)
+    for word in range(first, s.first_word[y + 1] if marking else first):
+        left = s.root_words[word] & ~s.words[word]
+        while left:
+            position = lowest_bit(left)
+            left = without_lowest(left)
+            start = table.dense_start[column] + (64 * (word - first) + position) * width
+            for rows in range(width):
+                if table.masks[start + rows] & s.scratch[rows] & ~s.scratch[width + rows]:
+                    mark(s, word, bit(position))
+                    break
+            s.work += 3 + width
+    for word in range(width):
+        s.scratch[word] &= s.scratch[width + word]
+
+
+@kernel
+def explain_compact(table: BitTable, s: State, c: int, word: int, removed: int) -> None:
+    """Mark enough absent values to rule out every row that held a removed one."""
+    x, scope = s.owner[word], tail(s.scopes, s.first_scope[c])
+    arity = s.first_scope[c + 1] - s.first_scope[c]
+    for rows in range(table.width):
+        s.scratch[rows] = 0
+    for column in range(arity):
+        if scope[column] == x:
+            _unite(table, s, column, word - s.first_word[x], removed, 0)
+    for marking in range(2):
+        for column in range(arity):
+            if scope[column] != x:
+                _strike_rows(table, s, column, scope[column], marking == 1)

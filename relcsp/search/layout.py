@@ -1,0 +1,186 @@
+"""Lays a network out as a `State`, and copies states."""
+
+from collections import defaultdict
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array, spans
+from relcsp.model.errors import TooLargeError
+from relcsp.model.network import Network
+from relcsp.model.table import Table
+from relcsp.search.bitsets import offsets
+from relcsp.search.clauses import HEADER
+from relcsp.search.filters import binary, choice, forbidden
+from relcsp.search.filters.interface import Prepared
+from relcsp.search.jit import Hook
+from relcsp.search.options import Options
+from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, NEVER, OBJECTIVE, TERNARY, State
+
+# The stacks are as long as they could ever need to be. Only the part in use takes up memory.
+_STACKS = dict.fromkeys(("saved_cell", "saved_value"), "saved_count") | {"clauses": "clause_end"}
+_STACKS |= {f"event_{name}": "event_count" for name in ("word", "removed", "reason", "level", "before")}
+_STACKS |= dict.fromkeys(("branch_variable", "branch_value"), "branch_length")
+_NOTHING = np.zeros(0, np.int64)
+
+
+def build(network: Network, options: Options) -> State:
+    """A state whose heuristic is yet to be set, and which `tree.rewind` makes ready."""
+    sizes = np.array(network.sizes, np.int64)
+    limits.reserve(16 * int(sizes.sum()), "searching the domains")
+    if sizes.sum() >= 2**31:
+        raise TooLargeError(f"search takes at most 2^31 values in all, not {sizes.sum():,}")
+    s = State(variable_count=len(sizes), constraint_count=len(network.constraints), bound=NEVER, emptied=-1)
+    s.bind(node_limit=NEVER, failure_limit=NEVER, work_limit=NEVER, retried=-1)
+    _add_domains(s, sizes)
+    _add_scopes(s, network)
+    _add_filters(s, network, options)
+    _add_costs(s, network)
+    _add_workspace(s)
+    return s
+
+
+def copy(s: State) -> State:
+    """A state that goes its own way from here, sharing what never changes."""
+    twin = s.sharing()
+    for name in State.BUFFERS:
+        if name in _STACKS:
+            twin.bind(**{name: resized(s.array(name), getattr(s, _STACKS[name]), len(getattr(s, name)))})
+        elif not getattr(s, name).readonly:
+            twin.bind(**{name: s.array(name).copy()})
+    return twin
+
+
+def resized(array: Array, used: int, length: int) -> Array:
+    result = np.empty(length, array.dtype)
+    result[:used] = array[:used]
+    return result
+
+
+def make_room(s: State, extra: int) -> None:
+    """Room for that many more words of clauses, and then for the longest possible clause."""
+    longest = HEADER + 2 * len(s.words)
+    if s.clause_end + extra >= s.clause_limit:
+        limit = 3 * (s.clause_end + extra) // 2 + 1024
+        limits.reserve(16 * limit, "the search's clauses")
+        if limit + longest >= 2**30:
+            raise TooLargeError("the search's clauses need over 8 GB")
+        s.bind(clauses=resized(s.array("clauses"), s.clause_end, limit + longest), clause_limit=limit)
+
+
+def append_clauses(s: State, clauses: Array) -> None:
+    make_room(s, len(clauses))
+    s.array("clauses")[s.clause_end : s.clause_end + len(clauses)] = clauses
+    s.clause_end += len(clauses)
+
+
+def _fix(s: State, **fields: Any) -> None:
+    """Bind buffers that never change."""
+    for name, values in fields.items():
+        array = np.ascontiguousarray(values, State.BUFFERS[name])
+        array.flags.writeable = False
+        s.bind(**{name: array})
+
+
+def _fill(s: State, value: int, length: int, names: str) -> None:
+    for name in names.split():
+        kind = State.BUFFERS[name]
+        s.bind(**{name: np.empty(length, kind) if name in _STACKS else np.full(length, value, kind)})
+
+
+def _add_domains(s: State, sizes: Array) -> None:
+    widths = (sizes + 63) >> 6
+    first_value = offsets(sizes)
+    owner, offset = spans(np.zeros_like(widths), widths)
+    _fix(s, first_word=offsets(widths), first_value=first_value, owner=owner)
+    _fix(s, word_value=first_value[owner] + 64 * offset)
+    left = sizes[owner] - 64 * offset
+    s.bind(words=np.where(left >= 64, -1, ~np.left_shift(-1, left & 63)), size=sizes.astype(np.int32))
+
+
+def _add_scopes(s: State, network: Network) -> None:
+    scopes = [constraint.scope for constraint in network.constraints]
+    scopes.append(tuple(network.objective.costs) if network.objective else ())
+    arities = np.fromiter(map(len, scopes), np.int64, len(scopes))
+    variables = np.fromiter(chain.from_iterable(scopes), np.int64)
+    _fix(s, first_scope=offsets(arities), scopes=variables)
+    _fix(s, first_use=offsets(np.bincount(variables, minlength=s.variable_count)))
+    _fix(s, uses=np.arange(len(scopes)).repeat(arities)[variables.argsort(kind="stable")])
+
+
+def _add_filters(s: State, network: Network, options: Options) -> None:
+    groups: dict[tuple[Table, bool], list[int]] = defaultdict(list)
+    for c, constraint in enumerate(network.constraints):
+        groups[constraint.table, constraint.forbidden].append(c)
+    kinds = [OBJECTIVE] * (s.constraint_count + 1)
+    prepared: list[Prepared | None] = [None] * len(kinds)
+    clauses = [_NOTHING]
+    for done, ((table, negated), members) in enumerate(groups.items()):
+        limits.report("indexing tables", done, len(groups))
+        kind, made = choice.prepare(table, negated, options)
+        for c in members:
+            kinds[c], prepared[c] = kind, made
+        if kind == IMPOSSIBLE or (kind == CLAUSES and len(table)):
+            first_words = s.array("first_word")[np.array([network.constraints[c].scope for c in members])]
+            if kind == IMPOSSIBLE:
+                clauses.append(forbidden.impossible(first_words, np.array(members)))
+            else:
+                clauses.append(forbidden.clauses_of(table, negated, first_words, np.array(members)))
+    s.bind(clauses=_NOTHING)
+    append_clauses(s, np.concatenate(clauses))
+
+    pairs = {c: constraint for c, constraint in enumerate(network.constraints) if kinds[c] == BINARY}
+    _fix(s, kind=kinds, **binary.arrays(pairs, len(kinds), s.array("size"), s.array("first_word")))
+    _add_indexes(s, prepared, options)
+    waits = s.array("kind")[s.array("uses")] >= TERNARY
+    _fix(s, waiting=s.array("uses")[waits], first_waiting=offsets(waits)[s.array("first_use")])
+
+
+def _add_indexes(s: State, prepared: list[Prepared | None], options: Options) -> None:
+    def of_kind(wanted: int) -> list[Any]:
+        return [p.index if p and kind == wanted else None for p, kind in zip(prepared, s.kind, strict=True)]
+
+    s.bind(bit_tables=of_kind(COMPACT), cubes=of_kind(TERNARY))
+    if module := choice.module_of(options):
+        s.bind(hook=Hook(module.revise, of_kind(HOOKED)))
+    present = [p for p in prepared if p]
+    first_cell = offsets([len(p.cells) if p else 0 for p in prepared])
+    first_hint = offsets([len(p.hints) if p else 0 for p in prepared])
+    stores = sum(p.stores for p in present)
+    # A branch seldom comes near the most stores that it could make.
+    limits.reserve(8 * int(first_cell[-1]) + 4 * int(first_hint[-1]) + 3 * stores, "searching the tables")
+    _fix(s, first_cell=first_cell, first_hint=first_hint)
+    s.bind(cells=np.concatenate([_NOTHING, *(p.cells for p in present)], dtype=np.int64))
+    s.bind(hints=np.concatenate([_NOTHING, *(p.hints for p in present)], dtype=np.int32))
+    _fill(s, 0, stores, "saved_cell saved_value")
+    widest = max(len(s.words), np.diff(s.array("first_arc")).max(initial=0))
+    _fill(s, 0, max([widest, *(p.scratch for p in present)]), "scratch")
+
+
+def _add_costs(s: State, network: Network) -> None:
+    values = s.first_value[s.variable_count]
+    costs, cheapest_first = np.zeros(values, np.int64), np.zeros(values, np.int32)
+    for x, prices in (network.objective.costs if network.objective else {}).items():
+        span = slice(s.first_value[x], s.first_value[x + 1])
+        costs[span], cheapest_first[span] = prices, prices.argsort(kind="stable")
+    _fix(s, costs=costs, cheapest_first=cheapest_first, appeal=-costs)
+
+
+def _add_workspace(s: State) -> None:
+    variables, constraints, values = s.variable_count, s.constraint_count + 1, s.first_value[s.variable_count]
+    _fill(s, 0, values, "event_word event_removed event_reason event_level event_before")
+    _fill(s, 0, values, "branch_variable branch_value")
+    _fill(s, -1, values, "watchers")
+    _fill(s, 0, len(s.words), "watched root_words marks implied")
+    _fill(s, 0, variables + 1, "level_events level_saved level_unfixed level_branch marked_at")
+    _fill(s, 0, variables, "is_changed is_marked marked solutions score")
+    _fill(s, -1, variables, "last_event latest saved_code")
+    _fill(s, 0, constraints, "is_due")
+    _fill(s, 1, constraints, "enabled weight")
+    s.bind(changed_mask=2 ** variables.bit_length() - 1, due_mask=2 ** constraints.bit_length() - 1)
+    _fill(s, 0, s.changed_mask + 1, "changed")
+    _fill(s, 0, s.due_mask + 1, "due")
+    s.bind(unfixed=np.arange(variables)[::-1], unfixed_count=variables)
+    s.bind(unfixed_in=np.diff(s.array("first_scope")))

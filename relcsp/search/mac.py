@@ -1,0 +1,73 @@
+"""Search that maintains arc consistency: one solution, all of them, or ever better ones."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array
+from relcsp.model.network import Network
+from relcsp.search.portfolio import Search
+from relcsp.search.solver import Solver
+from relcsp.search.state import EXHAUSTED, NEVER
+
+_BATCH_CELLS = 2**20
+_BATCH_WORK = 50_000_000
+
+
+def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> Array | None:
+    """The options are the fields of `Options`."""
+    search = Search(network, stats, seed=seed, **options)
+    search.run()
+    return search.solution
+
+
+def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> Iterator[Array]:
+    """Branch and bound: ever cheaper solutions, the last of which is optimal."""
+    search = Search(network, stats, seed=seed, optimise=True, **options)
+    while not search.finished:
+        known = search.solution
+        search.run()
+        if search.solution is not known and search.solution is not None:
+            yield search.solution
+
+
+def solutions(
+    network: Network, stats: dict[str, Any], *, limit: int | None = None, seed: int = 0, **options: Any
+) -> Iterator[Array]:
+    """Every solution once, or the first `limit`, in arrays of shape (solutions, variables)."""
+    search = Search(network, stats, seed=seed, **options)
+    left = NEVER if limit is None else limit
+    solver = _enumerator(search) if left else None
+    if solver is None:
+        return
+    s, earlier = solver.state, {name: stats[name] for name in solver.counters()}
+    capacity = min(left, max(_BATCH_CELLS // s.variable_count, 1))
+    s.bind(enumerating=True, failure_limit=NEVER, solutions=np.empty(capacity * s.variable_count, np.int32))
+    outcome = None
+    while left and outcome != EXHAUSTED:
+        s.solution_count, s.solution_limit = 0, min(left, capacity)
+        try:
+            outcome = solver.advance(_BATCH_WORK)
+        finally:
+            stats.update({name: earlier[name] + count for name, count in solver.counters().items()})
+        limits.report("searching", stats["nodes"])
+        if count := s.solution_count:
+            left -= count
+            batch = s.array("solutions").reshape(capacity, -1)
+            yield batch[:count, : len(network.sizes)].astype(np.int64)
+
+
+def _enumerator(search: Search) -> Solver | None:
+    """Enumeration cannot restart, so by default it sets out from a solution, and with the clauses learned."""
+    if search.options.heuristic != "auto":
+        return search.first
+    with limits.within(threads=1):
+        search.run()
+    if search.solution is None:
+        return None
+    search.first.restart()
+    solver = search.first.fork(learning=False)
+    solver.state.array("saved_code")[: len(search.solution)] = search.solution
+    return solver

@@ -1,0 +1,215 @@
+"""The whole search: a learning solver and a backtracking one take turns, and split up over threads.
+
+Learning wins where conflicts have local causes, and plain backtracking, several times faster a node, where
+they do not. Each kind is a camp of solvers whose subproblems partition the problem, so the first camp to run
+out has proved that no (better) solution is left. Turns are measured in work, so one thread is reproducible.
+"""
+
+import contextvars
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array
+from relcsp.model.network import Network
+from relcsp.search import jit, tree
+from relcsp.search.options import Options
+from relcsp.search.solver import COUNTERS, Solver
+from relcsp.search.state import EXHAUSTED, SOLVED
+
+_OPENING_WORK = 100_000
+_TURN_WORK = 4_000_000
+_WORK_BEFORE_THREADS = 40_000_000
+
+
+@dataclass
+class _Camp:
+    waiting: list[Solver]
+    count: int = 1  # with those that are taking a turn
+    work: int = 0
+    totals: Counter[str] = field(default_factory=Counter)
+
+
+class Search:
+    """A search that can be paused, resumed, and asked again under other domains and constraints.
+
+    With `optimise`, each solution is followed by a search for a cheaper one.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        stats: dict[str, Any],
+        *,
+        seed: int = 0,
+        optimise: bool = False,
+        **options: Any,
+    ) -> None:
+        self.options = Options.of(**options)
+        self.network, self.stats = network, stats
+        self._objective = network.objective if optimise else None
+        self._lock = threading.Condition()
+        self._totals = Counter(dict.fromkeys(COUNTERS, 0))
+        stats.update(self._totals)
+        if not network.sizes:
+            network = Network((1,), ())
+        self.first = Solver(network, self.options, seed, learning=self.options.learns)
+        self._begin()
+
+    def reset(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> None:
+        """Start again, with some variables held to given codes and some constraints switched off."""
+        self.first.reset(domains, off)
+        self._begin()
+
+    def solve(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> Array | None:
+        self.reset(domains, off)
+        self.run()
+        return self.solution
+
+    def run(self, seconds: float = math.inf) -> bool:
+        """Search until there is news, or for about that long. The news is a new `solution`, or `finished`."""
+        end, known = time.monotonic() + seconds, self.solution
+
+        def is_over() -> bool:
+            return self.finished or self.solution is not known or time.monotonic() >= end
+
+        while not self.finished:
+            if limits.threads() > 1 and self._work() > _WORK_BEFORE_THREADS and jit.is_compiled(tree.search):
+                self._run_threads(is_over)
+            else:
+                self._take_turn(1)
+                limits.report("searching", self._totals["nodes"])
+            if is_over():
+                break
+        return self.finished or self.solution is not known
+
+    def _begin(self) -> None:
+        self.solution: Array | None = None
+        self.finished = False
+        self._bound = 0
+        self._camps = [_Camp([self.first])]
+        self._opening = self.options.heuristic == "auto"
+
+    def _work(self) -> int:
+        return sum(camp.work for camp in self._camps)
+
+    def _widen(self) -> None:
+        """For a problem that the opening did not settle, bring in the dearer reasoning and the second camp."""
+        from relcsp.search import cliques
+
+        self.first.restart()
+        if self.first.propagate():
+            self.first.add_clauses(cliques.implied_clauses(self.network, self.first.state))
+        if self.options.learns:
+            self._camps.append(_Camp([self.first.fork(learning=False)]))
+        self._opening = False
+
+    def _shares(self) -> list[float]:
+        if len(self._camps) == 1:
+            return [1.0]
+        share = learning_share(self._camps[0].totals)
+        return [share, 1 - share]
+
+    def _take_turn(self, threads: int) -> None:
+        if self._opening and self._work() >= _OPENING_WORK:
+            self._widen()
+        with self._lock:
+            ready = [(c.work / share, share, c) for c, share in zip(self._camps, self._shares(), strict=True)]
+            ready = [item for item in ready if item[2].waiting]
+            if not ready:
+                self._lock.wait(0.01)
+                return
+            _, share, camp = min(ready, key=lambda item: item[0])
+            solver = camp.waiting.pop(0)
+        solvers = [solver]
+        try:
+            if self._advance(camp, solver) == EXHAUSTED:
+                solvers = []
+            elif camp.count < math.ceil(share * threads) and not self.finished:
+                solvers += self._split(solver)
+        finally:
+            with self._lock:
+                camp.waiting += solvers
+                camp.count += len(solvers) - 1
+                self.finished |= camp.count == 0
+                self._lock.notify_all()
+
+    def _advance(self, camp: _Camp, solver: Solver) -> int:
+        with self._lock:
+            if self.solution is not None and self._objective:
+                solver.demand(self._bound, self.solution)
+        before = _readings(solver)
+        try:
+            outcome = solver.advance(_OPENING_WORK if self._opening else _TURN_WORK)
+        finally:
+            with self._lock:
+                spent = _readings(solver) - before
+                camp.work += spent["work"]
+                camp.totals += spent
+                self._totals.update({name: spent[name] for name in COUNTERS})
+                self.stats.update(self._totals)
+        if outcome == SOLVED:
+            self._offer(solver.solution()[: len(self.network.sizes)])
+        return outcome
+
+    def _offer(self, solution: Array) -> None:
+        with self._lock:
+            if not self._objective or not self._objective.costs:
+                self.solution, self.finished = solution, True
+            elif (cost := self._objective.of(solution)) <= self._bound or self.solution is None:
+                self.solution, self._bound = solution, cost - 1
+
+    def _split(self, solver: Solver) -> list[Solver]:
+        if (halves := solver.halves()) is None:
+            return []
+        x, ours, theirs = halves
+        twin = solver.fork()
+        solver.narrow(x, ours)
+        twin.narrow(x, theirs)
+        self.stats["splits"] = self.stats.get("splits", 0) + 1
+        return [twin]
+
+    def _run_threads(self, is_over: Any) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        threads, stop = self._affordable_threads(), threading.Event()
+
+        def work() -> None:
+            try:
+                while not stop.is_set() and not is_over():
+                    self._take_turn(threads)
+            finally:
+                stop.set()
+
+        with ThreadPoolExecutor(threads) as pool:
+            futures = [pool.submit(contextvars.copy_context().run, work) for _ in range(threads)]
+            try:
+                while not stop.wait(0.1):
+                    limits.report("searching", self._totals["nodes"])
+            finally:
+                stop.set()
+        if not self.finished:
+            for future in futures:
+                future.result()
+
+    def _affordable_threads(self) -> int:
+        s = self.first.state
+        size = 8 * (len(s.cells) + len(s.hints) + len(s.clauses) + 2 * len(s.watchers) + 2 * s.saved_count)
+        return int(np.clip(limits.memory() // (4 * size), 1, limits.threads()))
+
+
+def _readings(solver: Solver) -> Counter[str]:
+    s = solver.state
+    return Counter(solver.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total)
+
+
+def learning_share(totals: Counter[str]) -> float:
+    """The share of the work that learning earns: less, the more of the decisions its clauses depend on."""
+    return 0.5

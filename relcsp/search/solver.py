@@ -1,0 +1,190 @@
+"""One search tree. Python owns restarts, limits and memory, and hands the kernels a budget at a time."""
+
+import copy
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array
+from relcsp.model.network import Network
+from relcsp.search import jit, layout, tree
+from relcsp.search.bitsets import packed, unpacked
+from relcsp.search.options import HEURISTICS, Options
+from relcsp.search.state import CUTOFF, EXHAUSTED, FAILED, NEVER, PAUSED, SOLVED, STABLE
+
+COUNTERS = ("nodes", "failures", "restarts", "filter_calls")
+
+_WINDOW = 2048
+_MOST_INTERPRETED_SIZE = 200_000
+
+
+def budget() -> int:
+    """The work for one call of a kernel: a few milliseconds of it."""
+    return 4_000_000 if jit.is_compiled(tree.search) else 10_000
+
+
+def _luby(index: int) -> int:
+    """1, 1, 2, 1, 1, 2, 4, ... from index 1."""
+    while index & (index + 1):
+        index -= 2 ** (index.bit_length() - 1) - 1
+    return (index + 1) // 2
+
+
+class Solver:
+    """It learns clauses and jumps back if `learning`, and else backtracks one level at a time."""
+
+    def __init__(self, network: Network, options: Options, seed: int = 0, learning: bool = False) -> None:
+        self.options = options
+        self.state = s = layout.build(network, options)
+        self.restarts = 0
+        self._given_clauses = s.clause_end
+        self._noise = _noise(s.variable_count, seed)
+        if len(s.watchers) + len(s.cells) + len(s.uses) + s.clause_end > _MOST_INTERPRETED_SIZE:
+            jit.load(tree.search)
+        self._set_heuristic(learning)
+        self.reset()
+
+    def reset(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> None:
+        """Start afresh within some domains and without some constraints. Indexes and weights stay."""
+        s = self.state
+        s.array("enabled")[:] = 1
+        s.array("enabled")[list(off)] = 0
+        s.bound = NEVER
+        tree.rewind(s, self._given_clauses)
+        for x, codes in (domains or {}).items():
+            self.narrow(x, codes)
+        self._runs = self._cleanups = 0
+        self._next_cleanup = s.failures + 2000
+        self._needs_sac = self.options.sac_level > 0
+        self._plan_run()
+
+    def advance(self, work: int) -> int:
+        """Search for about that much work: SOLVED, EXHAUSTED or PAUSED."""
+        s = self.state
+        end = s.work + work
+        while s.work < end:
+            limits.check()
+            layout.make_room(s, 0)
+            s.work_limit = min(end, s.work + budget())
+            s.node_limit = s.nodes if self._needs_sac else s.nodes + 1 if self.options.maintain_sac else NEVER
+            nodes = s.nodes
+            outcome = tree.search(s)
+            self._needs_sac |= self.options.maintain_sac and s.nodes > nodes
+            if outcome in (SOLVED, EXHAUSTED):
+                return outcome
+            if outcome == CUTOFF:
+                self.restart()
+            elif outcome == STABLE:
+                from relcsp.search import singleton
+
+                self._needs_sac = not singleton.enforce(s, self.options.sac_level)
+        return PAUSED
+
+    def propagate(self) -> bool:
+        """Reach a fixpoint, without deciding. False if a domain is empty."""
+        s = self.state
+        while True:
+            s.work_limit = s.work + budget()
+            if (outcome := tree.settle(s)) != PAUSED:
+                return outcome != FAILED
+            limits.check()
+
+    def solution(self) -> Array:
+        return self.state.array("solutions")[: self.state.variable_count].astype(np.int64)
+
+    def domain(self, x: int) -> Array:
+        s = self.state
+        words = s.array("words")[s.first_word[x] : s.first_word[x + 1]]
+        return unpacked(words, s.first_value[x + 1] - s.first_value[x]).nonzero()[0]
+
+    def narrow(self, x: int, codes: Array) -> None:
+        s = self.state
+        flags = np.zeros(s.first_value[x + 1] - s.first_value[x], bool)
+        flags[np.asarray(codes, np.int64)] = True
+        s.array("scratch")[: s.first_word[x + 1] - s.first_word[x]] = packed(flags)
+        tree.narrow(s, x)
+
+    def add_clauses(self, clauses: Array) -> None:
+        """At the root."""
+        first = self.state.clause_end
+        layout.append_clauses(self.state, clauses)
+        tree.add_clauses(self.state, first)
+
+    def demand(self, bound: int, best: Array) -> None:
+        """Look only for costs up to the bound, starting from the best solution so far."""
+        if bound < self.state.bound:
+            tree.tighten(self.state, bound)
+            if self.options.solution_saving:
+                self.state.array("saved_code")[:] = best
+
+    def restart(self) -> None:
+        s = self.state
+        if self.options.nogoods and not s.learning:
+            layout.make_room(s, 100 * min(s.branch_length, 1000))
+        tree.restart(s, int(self.options.nogoods and not s.learning))
+        self.restarts += 1
+        if s.learning and s.failures >= self._next_cleanup:
+            tree.forget(s, self._given_clauses)
+            self._cleanups += 1
+            self._next_cleanup = s.failures + 2000 + 300 * self._cleanups
+        self._plan_run()
+
+    def fork(self, learning: bool | None = None) -> "Solver":
+        """A copy that goes its own way, with counters at zero. To change `learning`, fork at the root."""
+        twin = copy.copy(self)
+        twin.state = s = layout.copy(self.state)
+        twin._next_cleanup -= s.failures
+        twin.restarts = s.nodes = s.failures = s.filter_calls = s.work = s.glue_total = s.depth_total = 0
+        if learning is not None and learning != s.learning:
+            twin._set_heuristic(learning)
+            twin._runs = 0
+            s.array("saved_code")[:] = -1
+        twin._plan_run()
+        return twin
+
+    def halves(self) -> tuple[int, Array, Array] | None:
+        """Restart, and find a variable and two parts of its domain; None if the root leaves no choice."""
+        s = self.state
+        x = s.branch_variable[s.level_branch[0]] if s.level and not s.learning else -1
+        self.restart()
+        if not self.propagate():
+            return None
+        if x < 0 or s.size[x] == 1:
+            x = tree.best_variable(s)
+        if x < 0:
+            return None
+        codes = self.domain(x)
+        return x, codes[::2], codes[1::2]
+
+    def counters(self) -> dict[str, int]:
+        return {name: getattr(self if name == "restarts" else self.state, name) for name in COUNTERS}
+
+    def _plan_run(self) -> None:
+        s = self.state
+        self._runs += 1
+        length = 100 * _luby(self._runs) if s.learning else int(100 * 1.3 ** min(self._runs - 1, 120))
+        s.failure_limit = s.failures + length if self.options.chosen(self.options.restarts) else NEVER
+
+    def _set_heuristic(self, learning: bool) -> None:
+        s, name = self.state, self.options.heuristic
+        heuristic = HEURISTICS[name]
+        arities = np.diff(s.array("first_scope"))
+        degrees = np.bincount(s.array("scopes")[(arities > 1).repeat(arities)], minlength=s.variable_count)
+        score = np.arange(s.variable_count, 0, -1) if name == "lexico" else degrees
+        if heuristic.weighted:
+            score = score + self._noise
+        if learning:
+            score = score / (score.max(initial=0) + 1)
+        s.bind(learning=learning, score=score.astype(float), increment=float(heuristic.weighted))
+        s.bind(by_size=heuristic.by_size, dynamic=heuristic.dynamic and not learning)
+        s.bind(weight=np.ones(len(arities)), unfixed_in=arities, unfixed_count=s.variable_count)
+        s.window = _WINDOW if name == "auto" else NEVER
+        s.last_conflict = self.options.chosen(self.options.last_conflict)
+
+
+def _noise(count: int, seed: int) -> Array:
+    """Breaks ties between scores. It is below 1, and sums with whole numbers exactly."""
+    import random
+
+    return np.frombuffer(random.Random(int(seed)).randbytes(2 * count), "<u2") / 2**16

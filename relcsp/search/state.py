@@ -1,0 +1,171 @@
+"""Everything that the search kernels read and write, in flat arrays.
+
+Kernels call the state `s`, variables `x` and `y`, and a constraint `c`. A name like `first_word` is an
+array of offsets: the words of x are `first_word[x]` up to `first_word[x + 1]`.
+"""
+
+from relcsp.search.jit import Bytes, Floats, Hook, Ints, Longs, Struct
+
+# What propagation and search return.
+STABLE, FAILED, PAUSED, SOLVED, EXHAUSTED, CUTOFF = range(6)
+
+# How a constraint is filtered. From TERNARY on, it waits in the queue of due constraints.
+IMPOSSIBLE, CLAUSES, BINARY, TERNARY, COMPACT, HOOKED, OBJECTIVE = range(7)
+
+# Why values were removed: a constraint's number, DECISION, or FIRST_CLAUSE minus a clause's position.
+DECISION = -1
+FIRST_CLAUSE = -2
+
+NEVER = 2**62
+
+
+class BitTable(Struct):
+    """For each value of each column, the rows that hold it, as bits. See `filters.ct`."""
+
+    width: int  # words in a set of rows
+    explains: int  # whether it is small enough to give precise reasons
+    has_sets: Bytes  # by column
+    first_value: Ints  # by column
+    dense_start: Longs  # by column: where `masks` has `width` words for each value, or -1 if sparse
+    first_entry: Ints  # by value of a sparse column
+    entry_word: Ints
+    masks: Longs  # the sparse entries' masks, then the dense columns
+
+
+class Cube(Struct):
+    """A ternary relation as the third column's values for each pair of the others. See `filters.ternary`."""
+
+    stride: int
+    masks: Longs
+
+
+class State(Struct):
+    variable_count: int
+    constraint_count: int  # the objective, if any, is one more, with this number
+    first_scope: Ints
+    scopes: Ints
+    first_use: Ints
+    uses: Ints  # the constraints on each variable
+    kind: Bytes
+    enabled: Bytes
+
+    # Domains are bit sets. Value a of x is also known as `first_value[x] + a`.
+    first_word: Ints
+    first_value: Ints
+    owner: Ints  # by word
+    word_value: Ints  # by word: the value of its bit 0
+    words: Longs
+    size: Ints
+    emptied: int  # the variable that has lost its last value, or -1
+    culprit: int  # the reason for that
+
+    # An event removes values from one word. Only learning keeps the last four, and not at the root.
+    event_count: int
+    event_word: Ints
+    event_removed: Longs
+    event_reason: Ints
+    event_level: Ints
+    event_before: Ints  # the variable's previous event, or -1
+    last_event: Ints  # by variable
+
+    # A constraint's cells are restored on backtracking; its hints need not be.
+    first_cell: Longs
+    cells: Longs
+    first_hint: Longs
+    hints: Ints
+    saved_count: int
+    saved_cell: Ints
+    saved_value: Longs
+    scratch: Longs
+
+    # The counts to go back to, by the level below the decision.
+    level: int
+    level_events: Ints
+    level_saved: Longs
+    level_unfixed: Ints
+    level_branch: Ints
+    branch_length: int
+    branch_variable: Ints
+    branch_value: Ints  # ~a for a refuted a
+
+    # Two rings, whose capacities are powers of two: changed variables, and constraints due for filtering.
+    changed: Ints
+    changed_mask: int
+    changed_head: int
+    changed_tail: int
+    is_changed: Bytes
+    due: Ints
+    due_mask: int
+    due_head: int
+    due_tail: int
+    is_due: Bytes
+    first_waiting: Ints
+    waiting: Ints  # the constraints that a change of each variable makes due
+
+    # Binary constraints. See `filters.binary`.
+    matrices: Longs
+    matrix_start: Longs  # by 2 * constraint + side
+    first_arc: Ints  # by 2 * variable for its arcs in a block, + 1 for the others
+    arc_side: Ints  # 2 * constraint + side
+    arc_word: Ints  # the first word of the other variable
+    arc_slack: Ints  # nothing can be removed while the variable has more values than this
+    block_start: Longs
+    blocks: Longs
+
+    bit_tables: list[BitTable]  # by constraint
+    cubes: list[Cube]
+    hook: Hook
+
+    costs: Longs  # by value
+    cheapest_first: Ints  # each variable's codes
+    bound: int  # the highest cost allowed
+
+    # Clauses and their watches. See `clauses`.
+    clauses: Longs
+    clause_end: int
+    clause_limit: int  # beyond it, the longest clause might not fit
+    watchers: Ints  # by value: the head of a list
+    watched: Longs  # by word: the values whose list may not be empty
+    woken: int  # the events that the watches have seen
+
+    # Conflict analysis. See `learning`.
+    learning: int
+    root_words: Longs
+    marks: Longs  # by word
+    implied: Longs
+    marked: Ints
+    marked_count: int
+    is_marked: Bytes
+    latest: Ints  # by variable: its last event that removed a marked value, or -1
+    marked_at: Ints  # by level: the variables whose latest event is there
+    open_count: int  # the variables with a latest event
+    glue_total: int
+    depth_total: int
+
+    # Choosing. See `ordering`.
+    unfixed: Ints  # a sparse set, which fixed variables leave late
+    unfixed_count: int
+    window: int
+    score: Floats
+    by_size: int
+    dynamic: int
+    increment: float
+    weight: Floats  # by constraint
+    unfixed_in: Ints  # by constraint
+    last_conflict: int
+    retried: int
+    saved_code: Ints
+    appeal: Floats  # by value
+
+    enumerating: int
+    solutions: Ints
+    solution_count: int
+    solution_limit: int
+
+    nodes: int
+    failures: int
+    filter_calls: int
+    work: int  # inner steps, a clock that is the same on every run
+    node_limit: int
+    failure_limit: int
+    work_limit: int
