@@ -44,7 +44,7 @@ HEURISTICS: dict[str, Callable[[_Splits], Array]] = {
 }
 
 
-def compress(table: Table, forbidden: bool = False, heuristic: str = "min-diff") -> Table:
+def compress(table: Table, forbidden: bool = False, heuristic: str = "max-freq") -> Table:
     """The tuples that the table allows, as disjoint ctuples.
 
     A table whose sets stand for too many tuples to write out keeps its own ctuples instead.

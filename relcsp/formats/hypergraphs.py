@@ -71,10 +71,10 @@ def portable(names: Sequence[str]) -> list[str]:
     ['x_0__1', 'x_0_', 'wheel_size']
     """
     taken, result = set(names), []
-    for name in names:
+    for number, name in enumerate(names, 1):
         if (safe := re.sub(r"[^A-Za-z0-9_:]", "_", name) or "_") != name:
             while safe in taken:
-                safe += f"_{len(result) + 1}"
+                safe += f"_{number}"
             taken.add(safe)
         result.append(safe)
     return result

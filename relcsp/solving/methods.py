@@ -18,6 +18,8 @@ METHODS = {
     },
     "jas": {task: f"solving.by_joins:{task}_plain" for task in ("solve", "improve", "count", "compile")},
     "cjas": {task: f"solving.by_joins:{task}_compressed" for task in ("solve", "improve", "count", "compile")},
+    "hd-dbt": {"solve": "search.hd_dbt:solve"},
+    "tr": {"solve": "search.tr:solve", "count": "search.tr:count"},
     "mac": {"solve": "search.mac:solve", "improve": "search.mac:improve"},
 }
 

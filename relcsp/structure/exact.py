@@ -139,7 +139,8 @@ class WidthSearch:
         return sorted(parts, key=lambda part: -part.border.bit_count())
 
     def _tree(self) -> Decomposition:
-        parents, bags, covers = [], [], []
+        parents: list[int] = []
+        bags, covers = [], []
         pending = [(part, -1) for part in self._roots]
         while pending:
             part, parent = pending.pop()

@@ -67,7 +67,7 @@ class MicroStructure:
             self.vertices &= ~(packed(clashes) << starts[0])
             return
         for matrix, (own, other) in ((clashes, starts), (clashes.T, starts[::-1])):
-            for value in matrix.any(axis=1).nonzero()[0].tolist():
+            for value in np.flatnonzero(matrix.any(axis=1)).tolist():
                 self.neighbours[own + value] &= ~(packed(matrix[value]) << other)
 
     def domains(self, box: int) -> dict[int, Array]:

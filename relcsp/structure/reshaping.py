@@ -40,7 +40,7 @@ def links_of(tree: Decomposition) -> dict[int, list[int]]:
 def hung(links: Mapping[int, Iterable[int]], roots: Iterable[int]) -> tuple[list[int], tuple[int, ...]]:
     """(nodes in depth-first order, their parents' positions), each tree hung from its first in `roots`."""
     position: dict[int, int] = {}
-    parents = []
+    parents: list[int] = []
     for root in roots:
         limits.check()
         pending = [(root, -1)]

@@ -18,6 +18,7 @@ from relcsp.structure.decomposition import Decomposition, Hypergraph
 from relcsp.structure.narrowest import narrowed
 from relcsp.structure.reshaping import COMPLETIONS
 from tests.brute import networks, solutions
+from tests.structure.graphs import pigeons
 
 
 def tight_network(seed):
@@ -29,14 +30,6 @@ def tight_network(seed):
         rows = [row for row in itertools.product(range(3), repeat=len(scope)) if rng.random() < 0.5]
         constraints.append(Constraint(scope, Table.of(rows, [3] * len(scope))))
     return Network((3,) * 10, tuple(constraints))
-
-
-def pigeons(count):
-    differ = Table.of([(hole, hole) for hole in range(count - 1)], [count - 1] * 2)
-    return Network(
-        (count - 1,) * count,
-        tuple(Constraint(pair, differ, True) for pair in itertools.combinations(range(count), 2)),
-    )
 
 
 def assert_agrees(network, **options):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.structure.decomposition import Hypergraph
+from tests.brute import networks
 
 
 def random_hypergraph(rng, vertices, edges, arity=4):
@@ -28,6 +29,19 @@ def dense_binary_network(rng):
     return Network(
         (4,) * count,
         tuple(Constraint(s, next(tables), True) for s in itertools.combinations(range(count), 2)),
+    )
+
+
+binary_networks = networks(arity=2, constraints=9) | st.integers(0, 2**32).map(
+    lambda seed: dense_binary_network(random.Random(seed))
+)
+
+
+def pigeons(count):
+    differ = Table.of([(hole, hole) for hole in range(count - 1)], [count - 1] * 2)
+    return Network(
+        (count - 1,) * count,
+        tuple(Constraint(pair, differ, True) for pair in itertools.combinations(range(count), 2)),
     )
 
 

@@ -1,23 +1,17 @@
 import itertools
-import random
 from collections import Counter
 
 import networkx
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.structure.bitsets import members
 from relcsp.structure.microstructure import MicroStructure, subproblems
-from tests.brute import networks, solutions
-from tests.structure.graphs import dense_binary_network
-
-binary_networks = networks(arity=2, constraints=9) | st.integers(0, 2**32).map(
-    lambda seed: dense_binary_network(random.Random(seed))
-)
+from tests.brute import solutions
+from tests.structure.graphs import binary_networks
 
 
 @pytest.mark.parametrize("disjoint", [False, True])

@@ -1,0 +1,136 @@
+"""TR and TR^k: search each subproblem of the micro-structure's decomposition, one to a thread."""
+
+import contextvars
+import math
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from relcsp.model import limits
+from relcsp.model.arrays import Array
+from relcsp.model.errors import TimeUpError
+from relcsp.model.network import Network
+from relcsp.search import mac
+from relcsp.search.options import Options
+from relcsp.search.portfolio import Search
+from relcsp.structure.microstructure import subproblems
+
+Domains = dict[int, Array]
+
+
+def solve(
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    seed: int = 0,
+    level: int = 1,
+    filter: str = "auto",
+    heuristic: str = "auto",
+) -> Array | None:
+    Options.of(filter=filter, heuristic=heuristic)
+    run, found = _Run(subproblems(network, level), stats), []
+
+    def work() -> None:
+        search = None
+        for domains in run:
+            search = search or Search(network, {}, seed=seed, filter=filter, heuristic=heuristic)
+            before = search.stats["nodes"]
+            try:
+                solution = search.solve(domains)
+            finally:
+                run.record(search.stats["nodes"] - before)
+            if solution is not None:
+                found.append(solution)
+                run.stop.set()
+
+    run.on_threads(work)
+    return found[0] if found else None
+
+
+def solutions(
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    seed: int = 0,
+    level: int = 1,
+    filter: str = "auto",
+    heuristic: str = "auto",
+) -> Iterator[Array]:
+    """Every solution once, in arrays of shape (solutions, variables)."""
+    run = _Run(subproblems(network, level, disjoint=True), stats)
+    return _enumerate(network, run, seed=seed, filter=filter, heuristic=heuristic)
+
+
+def count(
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    seed: int = 0,
+    level: int = 1,
+    filter: str = "auto",
+    heuristic: str = "auto",
+) -> int:
+    """By enumeration, so only for problems with few solutions."""
+    free = [variable for variable, constraints in enumerate(network.constraints_of) if not constraints]
+    pinned = network.restricted(dict.fromkeys(free, np.zeros(1, np.int64)))
+    run, counts = _Run(subproblems(pinned, level, disjoint=True), stats), []
+    options = {"seed": seed, "filter": filter, "heuristic": heuristic}
+    run.on_threads(lambda: counts.append(sum(map(len, _enumerate(pinned, run, **options)))))
+    return sum(counts) * math.prod(network.sizes[variable] for variable in free)
+
+
+def _enumerate(network: Network, run: "_Run", **options: Any) -> Iterator[Array]:
+    for domains in run:
+        stats = {"nodes": 0}
+        yield from mac.solutions(network.restricted(domains), stats, **options)
+        run.record(stats["nodes"])
+
+
+class _Run:
+    """Hands out each subproblem once, as it is found, to whichever thread asks."""
+
+    def __init__(self, parts: Iterator[Domains], stats: dict[str, Any]) -> None:
+        self._parts, self._stats, self._lock = parts, stats, threading.Lock()
+        self.stop = threading.Event()
+        stats |= {"subproblems": 0, "nodes": 0, "most_nodes": 0}
+
+    def __iter__(self) -> Iterator[Domains]:
+        while not self.stop.is_set():
+            with self._lock:
+                if (domains := next(self._parts, None)) is None:
+                    return
+                self._stats["subproblems"] += 1
+            yield domains
+
+    def record(self, nodes: int) -> None:
+        with self._lock:
+            self._stats["nodes"] += nodes
+            self._stats["most_nodes"] = max(self._stats["most_nodes"], nodes)
+
+    def on_threads(self, work: Callable[[], None]) -> None:
+        """Until all have finished, one has failed, or `stop` is set."""
+
+        def guarded() -> None:
+            try:
+                with limits.within(threads=1, stop=self.stop, progress=lambda *_: None):
+                    work()
+            except TimeUpError:
+                if not self.stop.is_set():
+                    raise
+            except BaseException:
+                self.stop.set()
+                raise
+
+        with ThreadPoolExecutor(threads := limits.threads()) as pool:
+            try:
+                futures = [pool.submit(contextvars.copy_context().run, guarded) for _ in range(threads)]
+                while wait(futures, 0.1).not_done:
+                    if not self.stop.is_set():
+                        limits.report("searching subproblems", self._stats["subproblems"])
+            finally:
+                self.stop.set()
+        for future in futures:
+            future.result()
