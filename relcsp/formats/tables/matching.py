@@ -1,0 +1,140 @@
+"""Deciding which spellings, across tables, are one variable or one value."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relcsp.formats.tables.fields import Field
+from relcsp.formats.tables.options import Options, option
+from relcsp.formats.tables.words import Origin, Word, fold
+from relcsp.model import limits
+from relcsp.model.arrays import code_type
+from relcsp.model.errors import InputError, note
+from relcsp.model.rows import Column
+from relcsp.model.values import Value, kind_of, value_array
+
+_MOST_NOTES = 5
+
+
+class Spelled(NamedTuple):
+    """The words of one column or header, and where each of them is."""
+
+    words: list[Word]
+    place: Callable[[int], str]
+
+
+def matched_columns(name: str, fields: Sequence[Field], declared: bool, options: Options) -> list[Column]:
+    """A variable's columns with values of one kind. If it is `declared`, the first field does that."""
+    kinds = {kind_of(field.column.values) for field in fields} - {None}
+    if kinds <= {"numbers"} or kinds == {"Booleans"}:
+        return [field.column for field in fields]
+    groups = [Spelled(field.words(), field.place) for field in fields]
+    spellings, kept_apart = matched_spellings(groups, options)
+    values = None if kept_apart else _as_numbers(name, groups, declared)
+    return [
+        _with_values(field.column, given) for field, given in zip(fields, values or spellings, strict=True)
+    ]
+
+
+def matched_spellings(groups: Sequence[Spelled], options: Options) -> tuple[list[list[str]], bool]:
+    """The first spelling of each word, and whether some that look alike had to be kept apart."""
+    keys = [[_key(word, options) for word in group.words] for group in groups]
+    apart = {key for group, own in zip(groups, keys, strict=True) for key in _clashes(group, own, options)}
+    first: dict[Hashable, tuple[Word, Spelled, int]] = {}
+    noted: set[str] = set()
+    result = []
+    for group, own in zip(groups, keys, strict=True):
+        limits.check()
+        texts = []
+        for position, (word, key) in enumerate(zip(group.words, own, strict=True)):
+            model, source, index = first.setdefault(
+                word.text if key in apart else key, (word, group, position)
+            )
+            texts.append(model.text)
+            fresh = word.value is None and word.text not in noted and len(noted) < _MOST_NOTES
+            if fresh and not _same_to_the_eye(word, model):
+                noted.add(word.text)
+                place = f"{group.place(position)}: {word.text!r}"
+                note(f"{place} is read as {model.text!r}, as it is spelled in {source.place(index)}")
+        result.append(texts)
+    return result, bool(apart)
+
+
+def _key(word: Word, options: Options) -> Hashable:
+    if word.value is not None:
+        return isinstance(word.value, bool), word.value
+    return word.text if word.origin is Origin.QUOTED or options.spellings == "keep" else (fold(word.text),)
+
+
+def _same_to_the_eye(word: Word, other: Word) -> bool:
+    """Whether two spellings of one key surely mean one thing. 1.1 and 1.10 may be versions."""
+    if word.text == other.text or isinstance(word.value, bool):
+        return True
+    texts = [unicodedata.normalize("NFC", " ".join(each.text.split())) for each in (word, other)]
+    return texts[0] == texts[1] or (
+        isinstance(word.value, int) and not re.search(r"\d[eE]\d", "".join(texts))
+    )
+
+
+def _clashes(group: Spelled, keys: list[Hashable], options: Options) -> set[Hashable]:
+    """The keys that have two spellings in one column, and whose spellings stay distinct."""
+    first: dict[Hashable, int] = {}
+    apart = set()
+    for position, key in enumerate(keys):
+        earlier = first.setdefault(key, position)
+        word, other = group.words[position], group.words[earlier]
+        if word.text == other.text or options.spellings == "merge":
+            continue
+        if options.spellings == "keep" or word.origin is Origin.STORED:
+            apart.add(key)
+        elif not _same_to_the_eye(word, other):
+            raise InputError(
+                f"{group.place(position)}: {word.text!r} is also spelled {other.text!r}, in "
+                f"{group.place(earlier)}. Use one spelling, or choose {option('spellings', 'merge')} if they "
+                f"are the same, {option('spellings', 'keep')} if they differ"
+            )
+    return apart
+
+
+def _as_numbers(name: str, groups: Sequence[Spelled], declared: bool) -> list[list[Value]] | None:
+    """Each word as a number, or each as a Boolean, unless the variable's values are text."""
+    words = [word for group in groups for word in group.words]
+    values = [word.value for word in words if word.value is not None]
+    if len(values) < len(words):
+        _doubt_stray_text(name, groups[: 1 if declared else None], declared)
+        return None
+    # A stored list of all variables' values has to be text, so it says nothing about their kind.
+    stored = any(word.origin is Origin.STORED for group in groups[declared:] for word in group.words)
+    if stored and all(word.origin is Origin.STORED for word in words):
+        return None
+    if any(isinstance(value, bool) for value in values):
+        if not set(values) <= {0, 1}:
+            return None
+        return [[bool(word.value) for word in group.words] for group in groups]
+    if any(isinstance(value, float) for value in values) and max(map(abs, values)) > 2**53:
+        return None
+    return [[word.value for word in group.words if word.value is not None] for group in groups]
+
+
+def _doubt_stray_text(name: str, groups: Sequence[Spelled], declared: bool) -> None:
+    """One word among numbers is often a unit, a total or a placeholder."""
+    typed = [(w, g, i) for g in groups for i, w in enumerate(g.words) if w.origin is Origin.TYPED]
+    strays = {word.text: (group, i) for word, group, i in typed if word.value is None}
+    if len(strays) == 1 and len(typed) > 2 and not declared and any(w.value is not None for w, _, _ in typed):
+        ((text, (group, position)),) = strays.items()
+        note(f"{group.place(position)}: {text!r} is not a number, so all the values of {name!r} are text")
+
+
+def _with_values(column: Column, given: Sequence[Value]) -> Column:
+    """The column with new values in the place of its own, some of which may now be equal."""
+    distinct: dict[Value, int] = {}
+    positions = np.array([distinct.setdefault(value, len(distinct)) for value in given], np.int64)
+    values = value_array(distinct, "")
+    if len(values) == len(given):
+        return Column(values, column.cells, column.sets)
+    codes = np.concatenate([positions, len(values) + np.arange(len(column.sets))])
+    sets = tuple(None if members is None else np.unique(positions[members]) for members in column.sets)
+    return Column(values, codes.astype(code_type(len(values) + len(sets)))[column.cells], sets)

@@ -1,0 +1,135 @@
+"""The tables that a folder, a workbook, a database or a single file holds, listed without loading them."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from relcsp.formats.source import plain_name, read_text
+from relcsp.formats.tables import delimited, stored
+from relcsp.formats.tables.grid import Grid
+from relcsp.formats.tables.options import Options
+from relcsp.formats.tables.sheet import Sheet
+from relcsp.formats.tables.words import fold
+from relcsp.model.errors import InputError, UnsupportedError, note
+
+_FORMATS = {
+    **dict.fromkeys((".csv", ".tsv", ".tab"), "text"),
+    **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    **dict.fromkeys((".arrow", ".feather", ".ipc"), "arrow"),
+    **dict.fromkeys((".xlsx", ".xlsm"), "workbook"),
+    **dict.fromkeys((".duckdb", ".ddb", ".db"), "database"),
+}
+_OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
+_UNNAMED = re.compile(r"(Sheet|Tabelle|Feuil|Hoja|Foglio|Blad|Planilha|Arkusz|Ark) ?1?")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One table. Its format is a value of `_FORMATS`, or "sql" for a file of rules."""
+
+    name: str
+    where: str
+    path: Path
+    format: str
+    load: Callable[[], Grid | Sheet]
+    # The table's schema and name, in a database.
+    table: tuple[str, str] | None = None
+
+    @property
+    def role(self) -> str:
+        """One of domains, rules, forbidden and allowed."""
+        return role_of(self.table[1] if self.table else self.name)
+
+
+def role_of(name: str) -> str:
+    name = fold(name)
+    return (
+        name if name in ("domains", "rules") else "forbidden" if name.startswith("forbidden") else "allowed"
+    )
+
+
+def is_set_aside(name: str) -> bool:
+    return name.startswith("_") or fold(name) in ("readme", "read me")
+
+
+def list_tables(path: Path, options: Options) -> list[Source]:
+    if not os.path.isdir(path):
+        if plain_name(path).suffix.lower() not in _FORMATS:
+            raise UnsupportedError(f"cannot read {path}: save it as xlsx, or each of its sheets as CSV")
+        found = list(_tables_in(path, options))
+    else:
+        found = [source for file in _files(path) for source in _tables_in(file, options)]
+    kept: dict[str, Source] = {}
+    for source in found:
+        if len(found) > 1 and is_set_aside(source.name):
+            note(f"{source.where} is left out because of its name")
+            continue
+        key = f"{source.where}/" if source.role == "rules" else fold(source.name)
+        if (other := kept.setdefault(key, source)) is not source:
+            raise InputError(
+                f"{other.where} and {source.where} are both called {source.name!r}: rename one, "
+                "or begin its name with _ to leave it out"
+            )
+    return list(kept.values())
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror or error}") from None
+    for entry in entries:
+        # Lock files, macOS's resource forks, editors' swap files and Windows's thumbnails.
+        if entry.name.startswith((".", "~", "#")) or entry.name.lower() == "thumbs.db":
+            continue
+        name = plain_name(entry).name.lower()
+        suffix = Path(name).suffix
+        readable = name == "rules.sql" or _FORMATS.get(suffix, "database") != "database"
+        if readable and name.startswith("_"):
+            note(f"{entry} is left out because of its name")
+        elif readable and not os.path.isdir(entry) and (os.path.isfile(entry) or os.path.islink(entry)):
+            yield entry
+        elif suffix in (*_FORMATS, *_OTHER_WORKBOOKS, ".sql") or role_of(Path(name).stem) != "allowed":
+            note(f"{entry} is left out: a folder's tables are CSV, TSV, Parquet, Arrow and xlsx files")
+
+
+def _tables_in(path: Path, options: Options) -> Iterator[Source]:
+    name, suffix = plain_name(path).stem, plain_name(path).suffix.lower()
+    kind = _FORMATS.get(suffix, "sql")
+    if kind == "workbook":
+        yield from _worksheets(path, options)
+    elif kind == "database":
+        for schema, table in stored.database_tables(path):
+            name = table if schema == "main" else f"{schema}.{table}"
+            where = f"{path}, table {name!r}"
+            load = partial(stored.read_database_table, path, schema, table, where)
+            yield Source(name, where, path, kind, load, (schema, table))
+    elif kind in ("parquet", "arrow"):
+        read = stored.read_parquet if kind == "parquet" else stored.read_arrow
+        yield Source(name, str(path), path, kind, partial(read, path, options.bounds))
+    else:
+        yield Source(name, str(path), path, kind, partial(_text_grid, path, suffix != ".csv", options))
+
+
+def _text_grid(path: Path, tabs_expected: bool, options: Options) -> Grid:
+    text = read_text(path, options.bounds, options.encoding)
+    if text.startswith(("PK\x03\x04", "PAR1\x15", "ARROW1\0")) or len(_CONTROL.findall(text, 0, 4096)) > 16:
+        raise InputError(f"{path} is not text: give it the extension of its real format")
+    return delimited.read_grid(text, str(path), options, tabs_expected)
+
+
+def _worksheets(path: Path, options: Options) -> Iterator[Source]:
+    from relcsp.formats.tables.workbook import Workbook
+
+    book = Workbook(path, options.bounds)
+    names = [name for name in book.sheets if not book.is_blank(name)]
+    for name in names:
+        where = f"{path}, sheet {name!r}"
+        # A lone sheet that nobody named goes by its file, so that forbidden.xlsx means what it says.
+        stem = plain_name(path).stem
+        by_file = len(names) == 1 and (_UNNAMED.fullmatch(name) or role_of(stem) == "forbidden")
+        yield Source(stem if by_file else name, where, path, "workbook", partial(book.grid, name, where))

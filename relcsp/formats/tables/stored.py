@@ -1,0 +1,134 @@
+"""Parquet files, Arrow files and DuckDB databases, whose cells have types and are read literally."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relcsp.formats.columns import as_numpy, from_arrow
+from relcsp.formats.source import plain_name, read_bytes
+from relcsp.formats.tables.sheet import Cells, Sheet
+from relcsp.model import limits
+from relcsp.model.errors import InputError, UnsupportedError, note
+from relcsp.tabulation.bounds import InputLimits
+
+
+def read_parquet(path: Path, bounds: InputLimits) -> Sheet:
+    import pyarrow.parquet as pq
+
+    with _arrow_file(path, bounds, "Parquet") as file:
+        parquet = pq.ParquetFile(file)
+        limits.reserve(parquet.metadata.num_rows * (parquet.metadata.num_columns + 24), f"reading {path}")
+        names = parquet.schema_arrow.names
+        if len(set(names)) < len(names):
+            return _sheet(parquet.read(), str(path))
+        # A column at a time, since its codes take far less room than its values.
+        header = [name for name in names if not _is_row_index(name)]
+        columns = [_cells(parquet.read([name]).column(name), str(path), name) for name in header]
+        return _checked(Sheet(str(path), header, columns, range(1, parquet.metadata.num_rows + 1), False))
+
+
+def read_arrow(path: Path, bounds: InputLimits) -> Sheet:
+    import pyarrow as pa
+
+    with _arrow_file(path, bounds, "Arrow") as file:
+        is_file = file.read(6) == b"ARROW1"
+        file.seek(0)
+        return _sheet((pa.ipc.open_file if is_file else pa.ipc.open_stream)(file).read_all(), str(path))
+
+
+@contextmanager
+def _arrow_file(path: Path, bounds: InputLimits, kind: str) -> Iterator[Any]:
+    import pyarrow as pa
+
+    try:
+        plain = plain_name(path) == path
+        with pa.OSFile(str(path)) if plain else pa.BufferReader(read_bytes(path, bounds)) as file:
+            yield file
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise InputError(f"cannot read {path} as {kind}: {error}") from None
+
+
+def database_tables(path: Path) -> list[tuple[str, str]]:
+    """Each table's schema and name."""
+    with attached(path) as connection:
+        here = "database_name = 'source'"
+        for (view,) in connection.execute(f"SELECT view_name FROM duckdb_views() WHERE {here}").fetchall():
+            note(f"{path}: the view {view!r} is left out, since only tables are constraints")
+        listing = f"SELECT schema_name, table_name FROM duckdb_tables() WHERE {here} ORDER BY ALL"
+        return connection.execute(listing).fetchall()
+
+
+def read_database_table(path: Path, schema: str, table: str, where: str) -> Sheet:
+    import pyarrow as pa
+
+    qualified = ".".join('"' + name.replace('"', '""') + '"' for name in ("source", schema, table))
+    with attached(path) as connection:
+        reader = connection.execute(f"FROM {qualified}").to_arrow_reader(2**18)
+        batches, size = [], 0
+        for batch in reader:
+            batches.append(batch)
+            size += batch.nbytes
+            limits.report("reading", size)
+            limits.reserve(2 * size, f"reading {where}")
+        return _sheet(pa.Table.from_batches(batches, reader.schema), where)
+
+
+@contextmanager
+def attached(path: Path) -> Iterator[Any]:
+    """A connection that can read the database, under the name `source`, and reach nothing else."""
+    import duckdb
+
+    try:
+        with open(path, "rb") as file:
+            head = file.read(16)
+        if head.startswith(b"SQLite"):
+            raise UnsupportedError(f"{path} is an SQLite database: export its tables to CSV, or to DuckDB")
+        if head[8:12] != b"DUCK":
+            raise InputError(f"{path} is not a DuckDB database")
+        settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+        with duckdb.connect(config=settings | {"threads": limits.threads()}) as connection:
+            literal = str(path.resolve()).replace("'", "''")
+            connection.execute(f"ATTACH '{literal}' AS source (TYPE duckdb, READ_ONLY)")
+            connection.execute("SET enable_external_access = false")
+            yield connection
+    except (duckdb.Error, OSError, UnicodeError) as error:
+        raise InputError(f"cannot read the database {path}: {error}") from None
+
+
+def _is_row_index(name: str) -> bool:
+    """pandas saves the row labels of a filtered frame under this name."""
+    return re.fullmatch(r"__index_level_\d+__", name) is not None
+
+
+def _sheet(table: Any, where: str) -> Sheet:
+    kept = [(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
+    kept = [(name, cells) for name, cells in kept if not _is_row_index(name)]
+    columns = [_cells(cells, where, name) for name, cells in kept]
+    return _checked(Sheet(where, [name for name, _ in kept], columns, range(1, len(table) + 1), False))
+
+
+def _checked(sheet: Sheet) -> Sheet:
+    if not sheet.header or not all(sheet.header):
+        raise InputError(f"{sheet.where}: a table needs columns, and each column a name")
+    if any(len(cells.codes()) != len(sheet.numbers) for cells in sheet.columns):
+        raise InputError(f"{sheet.where} is damaged: its columns differ in length")
+    return sheet
+
+
+def _cells(array: Any, where: str, name: str) -> Cells:
+    limits.check()
+    array.validate(full=True)
+    place = f"{where}, column {name!r}"
+    empty = as_numpy(array.is_null(nan_is_null=True)) if len(array) else np.zeros(0, bool)
+    if not empty.any():
+        return Cells(from_arrow(array, place))
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if pa.types.is_string_view(array.type):
+        array = array.cast(pa.large_string())
+    return Cells(from_arrow(array.filter(pc.invert(array.is_null(nan_is_null=True))), place), empty)
