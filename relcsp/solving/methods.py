@@ -17,9 +17,16 @@ METHODS = {
         "compile": "solving.auto:compile_circuit",
     },
     "jas": {task: f"solving.by_joins:{task}_plain" for task in ("solve", "improve", "count", "compile")},
-    "cjas": {task: f"solving.by_joins:{task}_compressed" for task in ("solve", "improve", "count", "compile")},
+    "cjas": {
+        task: f"solving.by_joins:{task}_compressed" for task in ("solve", "improve", "count", "compile")
+    },
     "hd-dbt": {"solve": "search.hd_dbt:solve"},
     "tr": {"solve": "search.tr:solve", "count": "search.tr:count"},
+    "btd": {
+        "solve": "counting.btd:solve",
+        "count": "counting.btd:count",
+        "compile": "counting.btd:compile_circuit",
+    },
     "mac": {"solve": "search.mac:solve", "improve": "search.mac:improve"},
 }
 

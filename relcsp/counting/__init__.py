@@ -1,0 +1,1 @@
+"""Counting and compiling problems that are too wide to join as they stand."""

@@ -1,0 +1,102 @@
+"""Groups of mutually exclusive literals, each of which can become one many-valued variable."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from relcsp.counting.probing import Clause, bits_of
+from relcsp.model import limits
+from relcsp.model.arrays import code_type
+from relcsp.model.network import Constraint
+from relcsp.model.table import Table
+
+Cube = tuple[int, ...]  # A bit mask of codes for each variable of a scope.
+
+_LEAST_MEMBERS = 3
+
+
+def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
+    """Cliques of the binary clauses, found greedily. No variable is in two, and none is in `kept`."""
+    excludes: dict[int, set[int]] = defaultdict(set)
+    for clause in clauses:
+        if len(clause) == 2 and clause[0] >> 1 not in kept and clause[1] >> 1 not in kept:
+            excludes[clause[0] ^ 1].add(clause[1] ^ 1)
+            excludes[clause[1] ^ 1].add(clause[0] ^ 1)
+    groups: list[Clause] = []
+    taken: set[int] = set()
+
+    def take(group: Clause) -> None:
+        groups.append(group)
+        taken.update(group, (literal ^ 1 for literal in group))
+
+    # A clause whose literals exclude each other is a choice that the modeller meant.
+    for clause in sorted((c for c in clauses if len(c) >= _LEAST_MEMBERS), key=len, reverse=True):
+        limits.check()
+        others = len(clause) - 1
+        if taken.isdisjoint(clause) and all(len(excludes[a].intersection(clause)) == others for a in clause):
+            take(clause)
+    for start in sorted(excludes, key=lambda literal: -len(excludes[literal])):
+        if start not in taken and len(group := _clique(start, excludes, taken)) >= _LEAST_MEMBERS:
+            take(group)
+    return groups
+
+
+def _clique(start: int, excludes: dict[int, set[int]], taken: set[int]) -> Clause:
+    limits.check()
+    clique, candidates = [start], excludes[start] - taken
+    for literal in sorted(candidates, key=lambda other: -len(excludes[other] & candidates)):
+        if literal in candidates:
+            clique.append(literal)
+            candidates &= excludes[literal]
+    return tuple(clique)
+
+
+def constraints_over_groups(
+    clauses: Sequence[Clause], groups: Sequence[Clause], sizes: Sequence[int]
+) -> list[Constraint]:
+    """One forbidden table a scope. The groups are the last variables, and code i is a group's member i."""
+    falsified_by: dict[int, tuple[int, int]] = {}
+    for variable, group in enumerate(groups, len(sizes) - len(groups)):
+        for code, literal in enumerate(group):
+            falsified_by[literal] = variable, (1 << sizes[variable]) - 1 - (1 << code)
+            falsified_by[literal ^ 1] = variable, 1 << code
+    cubes: dict[tuple[int, ...], list[Cube]] = defaultdict(list)
+    for count, clause in enumerate(clauses):
+        if count % 4096 == 0:
+            limits.check()
+        masks: dict[int, int] = {}
+        for literal in clause:
+            variable, mask = falsified_by.get(literal) or (literal >> 1, 2 >> (literal & 1))
+            masks[variable] = masks.get(variable, mask) & mask
+        if all(masks.values()):
+            scope = tuple(sorted(masks))
+            cubes[scope].append(tuple(masks[variable] for variable in scope))
+    tables: dict[object, Table] = {}
+    constraints = []
+    for scope, rows in cubes.items():
+        key = tuple(_merged(rows)), tuple(sizes[variable] for variable in scope)
+        if key not in tables:
+            limits.check()
+            tables[key] = _table_of(*key)
+        constraints.append(Constraint(scope, tables[key], forbidden=True))
+    return constraints
+
+
+def _merged(cubes: list[Cube]) -> list[Cube]:
+    """Unite the cubes that differ in one variable."""
+    for column in reversed(range(len(cubes[0]) if len(cubes) > 1 else 0)):
+        unions: dict[Cube, int] = defaultdict(int)
+        for cube in cubes:
+            unions[cube[:column] + cube[column + 1 :]] |= cube[column]
+        cubes = [(*rest[:column], mask, *rest[column:]) for rest, mask in unions.items()]
+    return cubes
+
+
+def _table_of(cubes: Sequence[Cube], sizes: tuple[int, ...]) -> Table:
+    cells, sets = [], []
+    for size, masks in zip(sizes, zip(*cubes, strict=True), strict=True):
+        several = {mask: size + n for n, mask in enumerate(m for m in dict.fromkeys(masks) if m & m - 1)}
+        cells.append([several.get(mask, mask.bit_length() - 1) for mask in masks])
+        sets.append(tuple(np.array(sorted(bits_of(mask))) for mask in several))
+    return Table(np.array(cells, code_type(max(sizes) + len(cubes))), sizes, tuple(sets))

@@ -1,0 +1,170 @@
+import math
+import random
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from relcsp.counting import branching, btd, tracing
+from relcsp.model import limits
+from relcsp.model.errors import TimeUpError, TooLargeError
+from relcsp.model.network import Constraint, Network
+from relcsp.model.table import Table
+from relcsp.search import jit
+from relcsp.structure.decomposition import Decomposition, Hypergraph
+from relcsp.structure.elimination import covered, tree_of
+from tests.brute import networks, solutions, tuples_of
+from tests.counting.formulas import feature_models, grid, hub_and_blocks, of_clauses, pigeons, random_clause
+
+problems = st.one_of(
+    networks(wide=True), networks(variables=8, constraints=9, values=5, arity=3), feature_models()
+)
+compiled_only = pytest.mark.skipif(jit.DISABLED, reason="too much work to interpret")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def machine_code():
+    jit.load(branching.advance)
+
+
+def random_tree(network, rng):
+    graph = Hypergraph.of(network)
+    order = sorted({variable for edge in graph.edges for variable in edge})
+    rng.shuffle(order)
+    return covered(graph, *tree_of(graph, order))
+
+
+def one_bag(network):
+    return Decomposition((-1,), (frozenset(range(len(network.sizes))),), ((),))
+
+
+def is_solution(network, codes):
+    return all(
+        (tuple(codes[list(c.scope)]) in tuples_of(c.table)) != c.forbidden for c in network.constraints
+    )
+
+
+def count_of(circuit, on=None):
+    inputs = (circuit.everything() if on is None else on).astype(int).astype(object)
+    return circuit.evaluate(np.add, np.multiply, inputs)[circuit.root]
+
+
+def assert_holds_exactly(circuit, network, expected):
+    assert circuit.sizes == network.sizes
+    assert count_of(circuit) == len(expected)
+    for codes in expected[:: max(len(expected) // 12, 1)]:
+        on = np.zeros(circuit.inputs, bool)
+        on[[*(circuit.offsets[: len(codes)] + codes), circuit.inputs - 2]] = True
+        assert count_of(circuit, on) == 1
+
+
+@settings(max_examples=4 * settings.default.max_examples)
+@given(problems, st.booleans(), st.integers(0, 99))
+def test_every_task_agrees_with_brute_force(network, own_tree, seed):
+    options = {"seed": seed, "decomposition": random_tree(network, random.Random(seed)) if own_tree else None}
+    expected = solutions(network)
+    assert btd.count(network, {}, **options) == len(expected)
+    found = btd.solve(network, {}, **options)
+    assert tuple(found) in expected if expected else found is None
+    assert_holds_exactly(btd.compile_circuit(network, {}, **options), network, expected)
+
+
+@given(problems)
+def test_a_cache_of_two_entries_changes_no_answer(network):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracing, "_MOST_ENTRIES", 2)
+        patch.setattr(tracing, "_WORK_PER_SLICE", 1)
+        expected = solutions(network)
+        assert btd.count(network, {}) == len(expected)
+        assert_holds_exactly(btd.compile_circuit(network, {}), network, expected)
+
+
+@compiled_only
+def test_learned_clauses_never_spoil_the_cache():
+    conflicts = 0
+    for seed in range(150):
+        rng, stats = random.Random(seed), {}
+        network, expected = hub_and_blocks(rng)
+        tree = one_bag(network) if seed % 2 else random_tree(network, rng)
+        assert btd.count(network, stats, decomposition=tree) == expected
+        found = btd.solve(network, {}, decomposition=tree)
+        assert is_solution(network, found) if expected else found is None
+        conflicts += stats["conflicts"]
+    assert conflicts > 1000
+
+
+@compiled_only
+def test_thinning_the_learned_clauses_keeps_the_count():
+    rng, stats = random.Random(4), {}
+    network = of_clauses(100, [random_clause(rng, range(1, 101), 3) for _ in range(385)])
+    total = btd.count(network, stats, decomposition=one_bag(network))
+    assert stats["conflicts"] > 2 * branching._CONFLICTS_BETWEEN_THINNINGS
+    halves = [network.restricted({0: [code]}) for code in (0, 1)]
+    assert sum(btd.count(half, {}) for half in halves) == total > 0
+
+
+def test_no_variables_have_one_solution():
+    nothing = Network((), ())
+    assert btd.count(nothing, {}) == count_of(btd.compile_circuit(nothing, {})) == 1
+    assert len(btd.solve(nothing, {})) == 0
+
+
+def test_counts_are_exact_far_beyond_a_word():
+    network, expected = grid(4, 60)
+    assert expected > 2**140
+    assert btd.count(network, {}) == count_of(btd.compile_circuit(network, {})) == expected
+    assert btd.count(Network((3,) * 500 + (1000,) * 9, ()), {}) == 3**500 * 1000**9
+
+
+def test_a_large_group_compiles_with_all_its_members():
+    network = pigeons(1, 70).constraints[70:]
+    circuit = btd.compile_circuit(Network((2,) * 70, network), {})
+    on = circuit.everything()
+    on[circuit.offsets[41]] = False
+    assert (count_of(circuit), count_of(circuit, on)) == (71, 1)
+
+
+def test_goods_and_nogoods_keep_a_chain_linear():
+    """Each link allows many pairs, and only the two ends together show that there is no solution."""
+    length, same_parity = 60, [(a, b) for a in range(6) for b in range(6) if (a + b) % 2 == 0]
+    even = Table.of(same_parity, [6, 6])
+    chain = tuple(Constraint((v, v + 1), even) for v in range(length - 1))
+    stats = {}
+    assert btd.count(Network((6,) * length, chain), stats) == 2 * 3**length
+    assert stats["decisions"] < 20 * length
+    assert btd.solve(Network((6,) * length, (*chain, Constraint((0, length - 1), even, True))), stats) is None
+    assert stats["nogoods"] > 0
+    assert stats["decisions"] < 20 * length
+
+
+@compiled_only
+def test_a_full_cache_forgets_and_still_counts():
+    (network, expected), stats = grid(12, 14), {}
+    with limits.within(memory_limit="1MB"):
+        assert btd.count(network, stats) == expected
+    assert stats["cache_evictions"] > 0
+
+
+@compiled_only
+def test_a_circuit_over_the_memory_limit_is_refused():
+    with limits.within(memory_limit="1MB"), pytest.raises(TooLargeError, match="compiled space"):
+        btd.compile_circuit(grid(12, 14)[0], {})
+
+
+def test_pigeons():
+    assert btd.solve(pigeons(6, 7), {}) is None
+    assert btd.count(pigeons(6, 6), {}) == math.factorial(6)
+
+
+def test_a_time_limit_stops_the_search_and_leaves_its_statistics():
+    rng, stats = random.Random(0), {}
+    network = of_clauses(300, [random_clause(rng, range(1, 301), 3) for _ in range(700)])
+    stop = threading.Event()
+    with (
+        limits.within(stop=stop, progress=lambda *_: stats.get("decisions") and stop.set()),
+        pytest.raises(TimeUpError),
+    ):
+        btd.count(network, stats)
+    assert stats["decisions"] > 0
