@@ -1,1 +1,44 @@
 """Solve, count, sample and explain constraint problems whose rules are tables."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from relcsp.model.errors import Error, InputError, LimitError, Note, UnsupportedError
+    from relcsp.model.values import ANY
+    from relcsp.problem import Problem, read
+    from relcsp.solving.result import Result, Status
+    from relcsp.space.explaining import Explanation
+    from relcsp.space.space import Space, load
+
+__all__ = [
+    "ANY",
+    "Error",
+    "Explanation",
+    "InputError",
+    "LimitError",
+    "Note",
+    "Problem",
+    "Result",
+    "Space",
+    "Status",
+    "UnsupportedError",
+    "load",
+    "read",
+]
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that the command line can set up the process before NumPy loads.
+_HOMES = ("model.errors", "model.values", "solving.result", "space.space", "problem")
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f"relcsp.{home}"), name):
+            globals()[name] = getattr(module, name)
+            return globals()[name]
+    raise AttributeError(f"module 'relcsp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

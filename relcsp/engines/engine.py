@@ -24,7 +24,7 @@ class WeightOverflowError(Exception):
 
 
 class Spread(NamedTuple):
-    """The tuples that the rows stand for, overlaps counted twice, and each masked variable's mean set size."""
+    """The tuples of all rows, overlaps counted again, and each masked variable's mean set size."""
 
     tuples: float
     set_sizes: dict[int, float]

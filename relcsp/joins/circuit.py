@@ -84,7 +84,9 @@ class Circuit:
         for number, (is_and, first, stop, children, starts, _) in enumerate(self.layers):
             if number % 32 == 0:
                 limits.check()
-            (times if is_and else plus).reduceat(values.take(children, axis=0), starts, out=values[first:stop])
+            (times if is_and else plus).reduceat(
+                values.take(children, axis=0), starts, out=values[first:stop]
+            )
         return values
 
 

@@ -77,6 +77,8 @@ def compile_circuit(prepared: Prepared, stats: dict[str, Any], settings: Setting
     with join_tree(prepared, settings, stats, gates) as tree:
         roots = tree.upward(lambda node, received: tree.join(node, received, tree.separator(node)))
         factors = [gates.gate(False, root.relation.weights) for root in roots if root.weighted]
-        factors += [gates.gate(False, gates.offsets[v] + problem.domains[v].nonzero()[0]) for v in problem.loose]
+        factors += [
+            gates.gate(False, gates.offsets[v] + problem.domains[v].nonzero()[0]) for v in problem.loose
+        ]
         return gates.circuit(gates.gate(True, factors))
     return gates.circuit(gates.false)

@@ -29,7 +29,9 @@ def projected(network: Network, chosen: Sequence[int], stats: dict[str, Any], se
             found.extend(problem.network.constraints[index] for index in tree.assigned[node])
         else:
             received = [tree.join(node, received, plan.bags[node] & kept)]
-        found.extend(Constraint(tuple(p.variables), to_table(algebra.fetch(p))) for p in received if p.variables)
+        found.extend(
+            Constraint(tuple(p.variables), to_table(algebra.fetch(p))) for p in received if p.variables
+        )
         return next((part for part in received if not part.rows), None) or tree.inputs.unit()
 
     with join_tree(Prepared(problem, plan), settings, stats) as tree:

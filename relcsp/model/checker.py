@@ -4,9 +4,12 @@ from relcsp.model import limits
 from relcsp.model.declarations import DEFINITION, Model, Solution
 
 
-def broken_constraints(model: Model, solution: Solution) -> list[str]:
-    """The names of the constraints that a value for every visible variable breaks."""
-    broken = {name: None for name, holds in model.meanings.items() if not holds(solution)}
+def broken_constraints(model: Model, solution: Solution, stray: bool = False) -> list[str]:
+    """The names of the constraints that a value for every visible variable breaks.
+
+    `stray` says that some value is outside its domain, where an expression need not have a meaning.
+    """
+    broken = {name: None for name, holds in model.meanings.items() if not stray and not holds(solution)}
     listed: dict[object, bool] = {}
     for name, scope, rows, forbidden in model.listings:
         if name == DEFINITION or name in model.meanings:

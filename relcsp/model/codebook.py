@@ -9,7 +9,7 @@ import numpy as np
 
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, suggestion
-from relcsp.model.values import Domain, Value, position_of
+from relcsp.model.values import Domain, Value, parsed, position_of
 
 DIGIT_BASE = 64
 _MOST_VALUES_TO_SUGGEST_FROM = 5000
@@ -59,7 +59,9 @@ class Variable:
         return np.where(positions < 0, -1, np.where(mentioned[found] == positions, found, self.size - 1))
 
     def position(self, value: Any) -> int:
-        """Where a user's value is in the domain. An unknown one is an error that suggests another."""
+        """Where a user's value, or its spelling as text, is in the domain. An unknown one is an error."""
+        if isinstance(value, str) and self.domain.kind != "text":
+            value = parsed(value)
         if (position := position_of(self.domain, value)) >= 0:
             return position
         known = self.values[: min(self.domain.size, _MOST_VALUES_TO_SUGGEST_FROM)].tolist()
@@ -90,6 +92,16 @@ class Codebook:
         rest = self.variables[number].rest
         return (number, *rest.digits) if rest else (number,)
 
+    def spell(self, number: int, positions: Array) -> Array:
+        """The codes of the variable's carriers, of shape (carriers, positions)."""
+        variable = self.variables[number]
+        codes = variable.codes(positions)
+        if variable.rest is None:
+            return codes[None]
+        indexes = (positions - variable.rest.mentioned.searchsorted(positions)) * (codes == variable.size - 1)
+        places = reversed(range(len(variable.rest.digits)))
+        return np.array([codes, *(indexes // DIGIT_BASE**place % DIGIT_BASE for place in places)])
+
     def decode(self, number: int, codes: Array | Sequence[Array]) -> Array:
         """A variable's values in many solutions, given their codes by variable."""
         variable = self.variables[number]
@@ -103,5 +115,6 @@ class Codebook:
         return values
 
     def solution(self, codes: Array) -> dict[str, Value]:
+        """The value of every variable, hidden ones too."""
         column = np.asarray(codes)[:, None]
-        return {name: self.decode(number, column).item() for name, number in self.visible.items()}
+        return {v.name: self.decode(number, column).item() for number, v in enumerate(self.variables)}

@@ -1,7 +1,7 @@
 """The errors and notes that users see."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class Error(Exception):
@@ -43,6 +43,11 @@ def suggestion(wanted: object, known: Iterable[object]) -> str:
     by_text = {str(item).casefold(): item for item in known}
     close = difflib.get_close_matches(str(wanted).casefold(), by_text, n=1, cutoff=0.5)
     return f"; did you mean {by_text[close[0]]!r}?" if close else ""
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    shown = ", ".join(map(repr, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def require_one_of(what: str, wanted: object, known: Iterable[str]) -> None:

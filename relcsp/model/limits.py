@@ -77,6 +77,16 @@ def within(
         _current.reset(token)
 
 
+@contextmanager
+def lifted() -> Iterator[None]:
+    """Without a time limit, for the short last step that an answer already found needs."""
+    token = _current.set(replace(current(), deadline=math.inf, stops=()))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
 def check() -> None:
     """Raise once the time is up. Every loop calls this several times a second."""
     if current().expired():

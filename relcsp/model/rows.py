@@ -11,7 +11,7 @@ from relcsp.model.arrays import Array, code_type
 from relcsp.model.errors import InputError
 from relcsp.model.values import ANY, Listed, Value, position_of, value_array
 
-_SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
+SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Column:
 
 
 def _cell_key(cell: Any) -> Any:
-    if isinstance(cell, _SET_TYPES):
+    if isinstance(cell, SET_TYPES):
         key = frozenset((type(item), item) for item in cell)
         return ANY if (type(ANY), ANY) in key else key
     return ANY if cell is ANY else (type(cell), cell)

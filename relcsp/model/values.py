@@ -3,6 +3,8 @@
 import enum
 import math
 from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
 from functools import cached_property
 from numbers import Integral, Number
 from typing import Any
@@ -144,6 +146,14 @@ def all_values(domain: Domain) -> Array:
     return domain.at(np.arange(domain.size))
 
 
+def parsed(text: str) -> Value:
+    """The number or Boolean that the text spells, or else the text."""
+    for read in (int, float):
+        with suppress(ValueError):
+            return read(text)
+    return {"true": True, "false": False}.get(text.strip().lower(), text)
+
+
 def position_of(domain: Domain, item: Any) -> int:
     """Where a user's value is in the domain, or -1. As in Python, True is 1 and False is 0."""
     try:
@@ -156,3 +166,13 @@ def position_of(domain: Domain, item: Any) -> int:
         value = int(value)
     array = value_array([value], "")
     return int(domain.locate(array)[0]) if kind_of(array) == domain.kind else -1
+
+
+def digits(number: int) -> str:
+    """`str` refuses an integer of over 4,300 digits."""
+    return str(number) if abs(number) < 10**4000 else f"{Decimal(number):f}"
+
+
+def rounded(number: int) -> str:
+    """A count for people to read."""
+    return f"{number:,}" if number < 10**15 else f"{Decimal(number):.2e}"

@@ -14,7 +14,9 @@ def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str
     return passes.solve(passes.prepare(network, seed=seed), stats, passes.Settings(engine))
 
 
-def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Iterator[Array]:
+def improve(
+    network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto"
+) -> Iterator[Array]:
     return by_joins.optimum(passes.prepare(network, seed=seed), stats, passes.Settings(engine))
 
 
@@ -22,5 +24,7 @@ def count(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str
     return passes.count(passes.prepare(network, seed=seed), stats, passes.Settings(engine))
 
 
-def compile_circuit(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Circuit:
+def compile_circuit(
+    network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto"
+) -> Circuit:
     return compiling.compile_circuit(passes.prepare(network, seed=seed), stats, passes.Settings(engine))

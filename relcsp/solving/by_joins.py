@@ -5,11 +5,11 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from relcsp.joins import passes
+from relcsp.joins.cheapest import cheapest
 from relcsp.joins.compiling import compile_circuit
 from relcsp.joins.passes import Prepared, Settings
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
-from relcsp.space.cheapest import cheapest
 from relcsp.structure.decomposition import Decomposition
 
 Answer = TypeVar("Answer")
@@ -43,7 +43,9 @@ def _methods(task: Callable[[Prepared, Stats, Settings], Answer]) -> tuple[Calla
         engine: str = "duckdb",
         decomposition: Decomposition | None = None,
     ) -> Answer:
-        return compressed(network, stats, seed=seed, engine=engine, compressor=None, decomposition=decomposition)
+        return compressed(
+            network, stats, seed=seed, engine=engine, compressor=None, decomposition=decomposition
+        )
 
     return plain, compressed
 

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.checker import broken_constraints
 from relcsp.model.codebook import Codebook
-from relcsp.model.declarations import Model
+from relcsp.model.declarations import Goal, Model
 from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Network
 from relcsp.model.values import Value
@@ -45,18 +46,18 @@ class Result:
 
 
 def solve(
-    model: Model,
-    coded: Callable[[], tuple[Network, Codebook]],
+    coded: Callable[[], tuple[Model, Network, Codebook]],
+    goal: Goal | None,
     method: str,
     options: dict[str, Any],
     improved: Callable[[Result], None] | None = None,
 ) -> Result:
     """`improved` hears of each better solution of an optimisation problem."""
-    run = methods.bound(method, "improve" if model.goal else "solve", options)
+    run = methods.bound(method, "improve" if goal else "solve", options)
     started, stats = time.perf_counter(), dict[str, Any](method=method)
     best = Result(Status.UNKNOWN, stats=stats)
     try:
-        network, codebook = coded()
+        model, network, codebook = coded()
         found = run(network, stats)
         for codes in found if model.goal else [] if found is None else [found]:
             best = _checked(model, codebook, codes, stats)
@@ -74,6 +75,9 @@ def solve(
 
 def _checked(model: Model, codebook: Codebook, codes: Array, stats: dict[str, Any]) -> Result:
     solution = codebook.solution(codes)
-    if broken := broken_constraints(model, solution):
+    with limits.lifted():
+        broken = broken_constraints(model, solution)
+    if broken:
         raise AssertionError(f"a bug in relcsp: {stats['method']} found a solution that breaks {broken[0]!r}")
-    return Result(Status.SAT, solution, model.goal.value(solution) if model.goal else None, stats)
+    objective = model.goal.value(solution) if model.goal else None
+    return Result(Status.SAT, {name: solution[name] for name in codebook.visible}, objective, stats)

@@ -4,6 +4,7 @@ import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,11 +25,15 @@ class Drawer:
         self.batch_rows = max(256, min(_CELLS_PER_BATCH // (len(circuit.sizes) + 1), 2**16))
         self._lengths = np.diff(circuit.starts)
         self._gate_of_edge = np.arange(len(self._lengths)).repeat(self._lengths)
-        self._layer_of = np.arange(-1, len(circuit.layers), dtype=np.int16 if len(circuit.layers) < 2**15 else np.int32)
+        self._layer_of = np.arange(
+            -1, len(circuit.layers), dtype=np.int16 if len(circuit.layers) < 2**15 else np.int32
+        )
         self._layer_of = self._layer_of.repeat([circuit.inputs, *np.diff(circuit.layer_starts)])
         sizes = np.diff(circuit.offsets)
         self._variable_of = np.arange(len(sizes)).repeat(sizes)
-        self._code_of = (np.arange(circuit.inputs) - circuit.offsets[self._variable_of]).astype(code_type(sizes.max()))
+        self._code_of = (np.arange(circuit.inputs) - circuit.offsets[self._variable_of]).astype(
+            code_type(sizes.max())
+        )
 
     def random(self, count: int, seed: int | None) -> Iterator[Array]:
         """Independent and exactly uniform."""
@@ -113,7 +118,7 @@ class Drawer:
             order = layers.argsort(kind="stable")
             entries, layers = entries.take(order, axis=1), layers[order]
             bounds = [*run_starts(layers).tolist(), len(layers)]
-            for start, stop in zip(bounds, bounds[1:], strict=False):
+            for start, stop in pairwise(bounds):
                 group = entries[:, start:stop]
                 if layers[start] < 0:
                     codes.ravel()[self._variable_of[group[0]] * count + group[1]] = self._code_of[group[0]]

@@ -1,9 +1,8 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from relcsp.joins import passes, planning
-from relcsp.joins.inputs import COMPRESSORS
 from relcsp.joins.passes import Prepared, Settings
 from relcsp.joins.simplify import Simplified, simplify
 from tests.brute import networks, solutions
@@ -11,7 +10,11 @@ from tests.brute import networks, solutions
 
 def assert_agrees_with_brute_force(network, chosen, simplified):
     wanted = solutions(network)
-    prepared = passes.prepare(network) if simplified else Prepared(Simplified.unchanged(network), planning.plan(network))
+    prepared = (
+        passes.prepare(network)
+        if simplified
+        else Prepared(Simplified.unchanged(network), planning.plan(network))
+    )
     assert passes.count(prepared, {}, chosen) == len(wanted)
     found = passes.solve(prepared, {}, chosen)
     assert tuple(found) in wanted if wanted else found is None

@@ -51,7 +51,9 @@ def cheapest(circuit: Circuit, on: Array, costs: Mapping[int, Array]) -> Iterato
                 continue
             rank = forced[len(ranks)] if len(ranks) < len(forced) else 0
             if len(ranks) >= raised and rank + 1 < len(children):
-                heapq.heappush(waiting, (cost + prices[rank + 1] - prices[rank], next(tickets), ranks, len(ranks)))
+                heapq.heappush(
+                    waiting, (cost + prices[rank + 1] - prices[rank], next(tickets), ranks, len(ranks))
+                )
             ranks.append(rank)
             stack.append(children[rank])
         yield cost, np.sort(literals)[: len(circuit.sizes)] - offsets[: len(circuit.sizes)]

@@ -1,0 +1,3 @@
+from relcsp.cli.main import run
+
+run()

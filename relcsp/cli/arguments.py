@@ -1,0 +1,131 @@
+"""The arguments that commands share, and what they stand for."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from relcsp.formats.saved import is_saved_space
+from relcsp.model.errors import InputError
+from relcsp.problem import Problem, read
+from relcsp.solving.methods import METHODS
+from relcsp.space.space import Space, load
+from relcsp.tabulation.bounds import InputLimits
+
+# Flags that become keyword arguments of the same name, when they are given.
+_READING: dict[str, dict[str, Any]] = {
+    "--encoding": {"metavar": "NAME", "help": "of text files that do not say, such as cp1250"},
+}
+_JOINING: dict[str, dict[str, Any]] = {
+    "--engine": {
+        "metavar": "E",
+        "help": "duckdb, memory or auto (default: duckdb for jas and cjas, else auto)",
+    },
+    "--compressor": {
+        "metavar": "C",
+        "help": "for cjas: merge (default), max-freq, min-freq, min-min-freq, min-diff or max-gain",
+    },
+    "--decomposition": {"metavar": "FILE", "help": "use this decomposition, once it is validated"},
+}
+_SEARCHING: dict[str, dict[str, Any]] = {}
+
+
+def add_input(parser: argparse.ArgumentParser, what: str = "") -> None:
+    """INPUT, how to read it, `--json` and the limits."""
+    kinds = "an XCSP or DIMACS file, a table, a folder of tables, a workbook, a database or a saved space"
+    parser.add_argument("input", metavar="INPUT", help=what or kinds)
+    parser.add_argument("--json", action="store_true", help="print the answer as JSON")
+    group = parser.add_argument_group("limits")
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
+    group.add_argument("--memory-limit", metavar="SIZE", help="such as 500MB (default: half the machine's)")
+    group.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+    group = parser.add_argument_group("reading")
+    _add(group, _READING)
+    for limit in fields(InputLimits):
+        group.add_argument(
+            f"--{limit.name.replace('_', '-')}", type=int, metavar="N", help=f"(default: {limit.default:,})"
+        )
+
+
+def add_method(parser: argparse.ArgumentParser, task: str) -> None:
+    group = parser.add_argument_group("method")
+    names = [name for name, tasks in METHODS.items() if task in tasks]
+    group.add_argument("--method", choices=names, default="auto", metavar="M", help=", ".join(names))
+    _add(group, _JOINING | (_SEARCHING if task == "solve" else {}))
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for random choices (default: 0)")
+
+
+def add_question(parser: argparse.ArgumentParser, task: str = "compile") -> None:
+    """The arguments of a command that asks a space."""
+    add_input(parser)
+    parser.add_argument(
+        "--given",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="VAR=VALUE",
+        help="a choice; VAR='a|b' leaves several values open",
+    )
+    add_method(parser, task)
+
+
+def add_variables(parser: argparse.ArgumentParser) -> None:
+    hint = "only these variables, each combination once"
+    parser.add_argument("--variables", action="extend", nargs="+", metavar="VAR", help=hint)
+
+
+def problem_of(args: argparse.Namespace) -> Problem:
+    if is_saved_space(args.input):
+        from relcsp.space.restating import restated
+
+        space = load(args.input)
+        return Problem._of(restated(space._compiled, space._choices))
+    return read(args.input, **_given(args, [*_READING, *(limit.name for limit in fields(InputLimits))]))
+
+
+def method_options(args: argparse.Namespace) -> dict[str, Any]:
+    return _given(args, [*_JOINING, *_SEARCHING, "seed"])
+
+
+def space_of(args: argparse.Namespace) -> Space:
+    """It compiles when it is first asked something that needs that."""
+    if is_saved_space(args.input):
+        space = load(args.input)
+    else:
+        space = problem_of(args)._space(args.method, _given(args, list(_JOINING)))
+    for text in args.given:
+        space = space.given(_choice(text, space))
+    return space
+
+
+def variables_of(args: argparse.Namespace, space: Space) -> list[str] | None:
+    known = space._codebook.visible
+    return args.variables and [
+        name for text in args.variables for name in ([text] if text in known else text.split(","))
+    ]
+
+
+def _choice(text: str, space: Space) -> dict[str, Any]:
+    """Names and values may themselves hold `=` and `|`, so what exists is preferred to splitting."""
+    codebook = space._codebook
+    splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
+    if not splits:
+        raise InputError(f"write a choice as VAR=VALUE, not {text!r}")
+    name, value = next((split for split in splits if split[0] in codebook.visible), splits[0])
+    name = name if name in codebook.visible else name.strip()
+    variable = codebook.variables[codebook.number(name)]
+    if variable.domain.kind == "text" and value in variable.values:
+        return {name: value}
+    return {name: [part.strip() for part in value.split("|")]}
+
+
+def _add(group: Any, flags: dict[str, dict[str, Any]]) -> None:
+    for flag, settings in flags.items():
+        group.add_argument(flag, default=None, **settings)
+
+
+def _given(args: argparse.Namespace, flags: list[str]) -> dict[str, Any]:
+    names = [flag.removeprefix("--").replace("-", "_") for flag in flags]
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}

@@ -1,0 +1,25 @@
+import argparse
+import sys
+from typing import Any
+
+from relcsp.cli import arguments
+from relcsp.cli.printing import as_json, say, say_json
+from relcsp.model.values import digits
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_question(parser, "count")
+    arguments.add_variables(parser)
+    parser.add_argument("--skip-free", action="store_true", help="leave out the variables in no constraint")
+    parser.add_argument("--stats", action="store_true", help="print what the method did, on standard error")
+
+
+def run(args: argparse.Namespace) -> None:
+    space, stats = arguments.space_of(args), dict[str, Any]()
+    count = digits(space._count(arguments.variables_of(args, space), not args.skip_free, stats))
+    if args.json:
+        say_json({"count": count})
+    else:
+        say(count)
+    if args.stats:
+        print(as_json(stats), file=sys.stderr)

@@ -1,0 +1,38 @@
+import argparse
+
+from relcsp.cli import arguments
+from relcsp.cli.main import LIMIT_REACHED
+from relcsp.cli.printing import cell, say, say_json
+from relcsp.model.errors import TimeUpError
+from relcsp.solving.result import Result, Status
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_input(parser)
+    arguments.add_method(parser, "solve")
+    arguments.add_seed(parser)
+    parser.add_argument("--stats", action="store_true", help="also print what the method did")
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        result = arguments.problem_of(args)._solve(args.method, arguments.method_options(args))
+    except TimeUpError:
+        result = Result(Status.UNKNOWN, stats={"stopped": "time limit"})
+    if args.json:
+        say_json(vars(result))
+    else:
+        say("\n".join(_lines(result, args.stats)))
+    return LIMIT_REACHED if result.status == Status.UNKNOWN else 0
+
+
+def _lines(result: Result, with_stats: bool) -> list[str]:
+    lines = [str(result.status)]
+    if "stopped" in result.stats:
+        lines[0] += " (the time limit was reached)"
+    if result.objective is not None:
+        lines.append(f"objective: {result.objective}")
+    lines += [f"{cell(name)} = {cell(value)}" for name, value in (result.solution or {}).items()]
+    if with_stats:
+        lines += ["", *(f"{name}: {value}" for name, value in result.stats.items())]
+    return lines

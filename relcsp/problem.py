@@ -1,0 +1,225 @@
+"""`Problem`: a thin front over the model and the methods."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
+from numbers import Integral
+from typing import Any
+
+from relcsp.model import coding, limits
+from relcsp.model.checker import broken_constraints
+from relcsp.model.codebook import Codebook
+from relcsp.model.declarations import DEFINITION, Model
+from relcsp.model.errors import InputError, some_of
+from relcsp.model.network import Network
+from relcsp.model.values import domain_of, position_of
+from relcsp.solving import result
+from relcsp.solving.result import Result
+from relcsp.space.compiled import Compiled
+from relcsp.space.explaining import Explanation
+from relcsp.space.space import Space
+from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
+
+
+class Problem:
+    """Variables, and the tables and rules that their values must satisfy."""
+
+    def __init__(self) -> None:
+        self._model = Model()
+        self._bounds = DEFAULT_LIMITS
+        self._names: set[str] | None = None
+        self._changed()
+
+    def variable(self, name: str, values: Iterable[Any]) -> None:
+        """Declare a variable's values. Undeclared, it has every value that the tables give it."""
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a variable's name must be text, not {name!r}")
+        self._model.declare(name, domain_of(values, f"the variable {name!r}"))
+        self._changed()
+
+    def allow(self, rows: Any, scope: Sequence[str] | None = None, name: str | None = None) -> None:
+        """Allow only these combinations. A cell is a value, a set of values or `relcsp.ANY`.
+
+        `rows` is a frame (Polars, Arrow, pandas, DuckDB), a dict of columns, or rows that go with `scope`.
+        """
+        self._add(rows, scope, name, forbidden=False)
+
+    def forbid(self, rows: Any, scope: Sequence[str] | None = None, name: str | None = None) -> None:
+        """Forbid these combinations, given as for `allow`."""
+        self._add(rows, scope, name, forbidden=True)
+
+    def require(self, expression: str, name: str | None = None) -> None:
+        """Require a SQL expression over the variables to be true."""
+        from relcsp.tabulation.rules import add_rule, parse_rule
+
+        rule = parse_rule(expression, name and self._unused(name), bounds=self._bounds)
+        if rule.name not in self._taken():
+            add_rule(self._model, rule)
+            self._changed(rule.name)
+
+    def check(self, solution: Mapping[str, Any]) -> list[str]:
+        """The names of the constraints that a value for every variable breaks.
+
+        A value that a variable does not have breaks "domain of NAME".
+        """
+        if not isinstance(solution, Mapping):
+            raise InputError(f"a solution is a dict from variables to values, not {solution!r}")
+        model, codebook = self._stated(), self._coded()[1]
+        for name in solution:
+            codebook.number(name)
+        if missing := [name for name in codebook.visible if name not in solution]:
+            raise InputError(f"the solution has no value for {some_of(missing)}")
+        domains = {name: codebook.variables[number].domain for name, number in codebook.visible.items()}
+        outside = [name for name, domain in domains.items() if position_of(domain, solution[name]) < 0]
+        return [*broken_constraints(model, solution, bool(outside)), *(f"domain of {n}" for n in outside)]
+
+    def solve(
+        self,
+        method: str = "auto",
+        engine: str | None = None,
+        time_limit: float | None = None,
+        memory_limit: int | str | None = None,
+        threads: int | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> Result:
+        """Find a solution, or the best one if the problem has an objective. Out of time, it is UNKNOWN."""
+        with limits.within(time_limit, memory_limit, threads):
+            return self._solve(method, options | {"engine": engine, "seed": seed})
+
+    def count(
+        self,
+        variables: Iterable[str] | None = None,
+        *,
+        free: bool = True,
+        method: str = "auto",
+        engine: str | None = None,
+        time_limit: float | None = None,
+        memory_limit: int | str | None = None,
+        threads: int | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> int:
+        """The exact number of solutions, or of the combinations that some variables take in them.
+
+        Variables in no constraint multiply it, unless `free` is false.
+        """
+        with limits.within(time_limit, memory_limit, threads):
+            return self._space(method, options | {"engine": engine, "seed": seed})._count(variables, free, {})
+
+    def compile(
+        self,
+        method: str = "auto",
+        engine: str | None = None,
+        time_limit: float | None = None,
+        memory_limit: int | str | None = None,
+        threads: int | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> Space:
+        """Do the work once, so that questions are quick. Later changes to the problem do not affect it."""
+        with limits.within(time_limit, memory_limit, threads):
+            space = self._space(method, options | {"engine": engine, "seed": seed})
+            space._compiled.circuit  # noqa: B018
+            return space
+
+    def explain(
+        self, choices: Mapping[str, Any] | None = None, *, time_limit: float | None = None
+    ) -> Explanation | None:
+        """A minimal set of the choices and constraints that conflict, or None if there is a solution."""
+        with limits.within(time_limit):
+            return self._space("auto", {}).explain(choices)
+
+    def __repr__(self) -> str:
+        model = self._model
+        rows = sum(listing.rows.length for listing in model.listings)
+        goal = f", to {'maximise' if model.goal.maximize else 'minimise'}" if model.goal else ""
+        sizes = f"{len(model.visible()):,} variables, {len(self._taken()):,} constraints, {rows:,} rows"
+        return f"Problem({sizes}{goal})"
+
+    @staticmethod
+    def _of(model: Model, bounds: InputLimits = DEFAULT_LIMITS) -> "Problem":
+        problem = Problem()
+        problem._model, problem._bounds = model, bounds
+        return problem
+
+    def _add(self, data: Any, scope: Sequence[str] | None, name: str | None, forbidden: bool) -> None:
+        from relcsp.formats.frames import to_rows
+
+        number = len(self._taken()) + 1
+        while name is None and f"table{number}" in self._taken():
+            number += 1
+        name = self._unused(f"table{number}" if name is None else name)
+        self._model.add(name, *to_rows(data, scope, f"the table {name!r}"), forbidden)
+        self._changed(name)
+
+    def _taken(self) -> set[str]:
+        if self._names is None:
+            model = self._model
+            self._names = {*model.meanings, *(item.name for item in (*model.listings, *model.rules))} - {
+                DEFINITION
+            }
+        return self._names
+
+    def _unused(self, name: str) -> str:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a constraint's name must be text, not {name!r}")
+        if name in self._taken():
+            raise InputError(f"there is already a constraint named {name!r}")
+        return name
+
+    def _changed(self, name: str | None = None) -> None:
+        self._with_rules: Model | None = None
+        self._encoded: tuple[Network, Codebook] | None = None
+        if name is not None:
+            self._taken().add(name)
+
+    def _stated(self) -> Model:
+        """The model with its rules as tables."""
+        if self._with_rules is None and self._model.rules:
+            from relcsp.tabulation.rules import with_rules
+
+            self._with_rules = with_rules(self._model)
+        return self._with_rules or self._model
+
+    def _coded(self) -> tuple[Network, Codebook]:
+        if self._encoded is None:
+            self._encoded = coding.encode(self._stated())
+        return self._encoded
+
+    def _solve(
+        self, method: str, options: dict[str, Any], improved: Callable[[Result], None] | None = None
+    ) -> Result:
+        return result.solve(
+            lambda: (self._stated(), *self._coded()),
+            self._model.goal,
+            method,
+            self._resolved(options),
+            improved,
+        )
+
+    def _space(self, method: str, options: dict[str, Any]) -> Space:
+        """A space that compiles when it is first asked something."""
+        model = self._model
+        return Space(Compiled(*self._coded(), model.costs, model.goal, method, self._resolved(options)))
+
+    def _resolved(self, options: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(seed := options.get("seed", 0), Integral) or seed < 0:
+            raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
+        if (path := options.get("decomposition")) is None:
+            return options
+        from relcsp.formats.decompositions import read_decomposition
+        from relcsp.formats.hypergraphs import of_problem
+
+        return options | {"decomposition": read_decomposition(path, of_problem(*self._coded()))}
+
+
+def read(path: str | os.PathLike[str], *, time_limit: float | None = None, **options: Any) -> Problem:
+    """Read an XCSP or DIMACS file, a table, a folder of tables, a workbook or a DuckDB database."""
+    from relcsp.formats.reading import read_model
+
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"give a path to read, not {type(path).__name__}")
+    bounds = InputLimits(**{f.name: options.pop(f.name) for f in fields(InputLimits) if f.name in options})
+    with limits.within(time_limit):
+        return Problem._of(read_model(path, bounds=bounds, **options), bounds)
