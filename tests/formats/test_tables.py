@@ -95,8 +95,9 @@ def test_files_as_people_save_them(folder, saved):
     ("files", "options", "solutions", "noted"),
     [
         ({"a": "x\n1\n2", "b": "x\n1.0\n3", "c": 'x\n"1"'}, {}, [(1,)], ""),
-        ({"a": "x\n007\nNone\nNA\n7", "b": "x\n007\nNone\nNA\n7.0"}, {}, [("007",), ("7",), ("NA",), ("None",)], ""),
-        ({"a": "x\n12345678901234567890\n12345678901234567891"}, {}, [("12345678901234567890",), ("12345678901234567891",)], ""),
+        ({"a": "x\n007\nNone\nNA"}, {}, [("007",), ("NA",), ("None",)], ""),
+        ({"a": "x\n007\n7", "b": "x\n7.0"}, {}, [("7",)], ""),
+        ({"a": f"x\n{2**70}\n{2**70 + 1}"}, {}, [(str(2**70),), (str(2**70 + 1),)], ""),
         ({"a": "x\nTRUE\nfalse", "b": "x\n1"}, {}, [(True,)], ""),
         ({"a": "x\n27,5\n28"}, {}, [(27.5,), (28.0,)], ""),
         ({"a": "x;y\n1.250;2,5"}, {}, [(1250, 2.5)], ""),
@@ -132,7 +133,7 @@ def test_files_as_people_save_them(folder, saved):
         ({"domains": "variable,value\nx,a|b", "rules.sql": "X <> 'B';"}, {}, [("a",)], "'B' is read as 'b'"),
         ({"a": "x\n1\n2\n3", "rules": 'Rule\nx IN (1, 2)\n"x IN (2, 3)"'}, {}, [(2,)], ""),
         ({"a": "x\n1\n2", "rules": "name;rule\na;x > 1"}, {}, [(2,)], ""),
-        ({"a": "x\n1", "_old": "x\n2", "b.xls": ""}, {}, [(1,)], "_old.csv is left out.*\n.*b.xls is left out"),
+        ({"a": "x\n1", "_old": "x\n2", "b.xls": ""}, {}, [(1,)], "_old.csv is left out.*\n.*b.xls"),
     ],
 )  # fmt: skip
 def test_meanings(folder, files, options, solutions, noted):

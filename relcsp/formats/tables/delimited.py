@@ -13,6 +13,7 @@ from relcsp.model.errors import InputError
 # In order of preference: where two fit, the commas are the ones likely to be inside the cells.
 _DELIMITERS = "\t;,"
 _SAMPLE = 2**16
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n]) *"(?:[^"]|"")*+(?:"|\Z)')
 _END = "\ue000end"
 
 
@@ -27,13 +28,12 @@ def read_grid(text: str, where: str, options: Options, tabs_expected: bool = Fal
     return Grid.of(itertools.chain.from_iterable(_records(text, delimiter, where)), where, delimiter)
 
 
-def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
-
-
 def _records(text: str, delimiter: str, where: str) -> Iterator[list[list[str]]]:
     """Batches of rows. A strict reader would refuse padding, so a last line shows an unclosed quote."""
-    reader, done = _reader(f"{text}\n{_END}", delimiter), 0
+    reader = csv.reader(
+        io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=delimiter != " "
+    )
+    done = 0
     batch: list[list[str]] = []
     try:
         while True:
@@ -57,12 +57,11 @@ def _sniff(sample: str, tabs_expected: bool) -> str:
     if not re.search("[,;\t]", first) and re.fullmatch(r"(?:-?\d+(?:,\d+)?(?:\s+|\Z)|\s)*+,?", rest):
         return ";"  # One column of numbers, perhaps with decimal commas.
 
+    lines = _QUOTED_CELL.sub("", sample).split("\n", 100)[:100]
+
     def agreement(delimiter: str) -> int:
-        rows = list(itertools.islice(_reader(sample, delimiter), 100))
-        widths = [len(row) for row in rows if len(row) > 1]
-        # A delimiter that leaves quotes inside the cells has split them in the wrong places.
-        strays = sum(any(cell.count('"') == 1 for cell in row) for row in rows if len(row) > 1)
-        return 2 * max(map(widths.count, widths), default=0) - strays
+        widths = [line.count(delimiter) for line in lines if delimiter in line]
+        return max(map(widths.count, widths), default=0)
 
     scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
     if tabs_expected and (scores["\t"] or not re.search("[,;]", first)):

@@ -67,7 +67,7 @@ def read_database_table(path: Path, schema: str, table: str, where: str) -> Shee
 
     qualified = ".".join('"' + name.replace('"', '""') + '"' for name in ("source", schema, table))
     with attached(path) as connection:
-        reader = connection.execute(f"FROM {qualified}").to_arrow_reader(2**18)
+        reader = connection.sql(f"FROM {qualified}").to_arrow_reader(2**18)
         batches, size = [], 0
         for batch in reader:
             batches.append(batch)

@@ -203,8 +203,7 @@ class _ParquetWriter:
         lengths = np.diff(starts)
         values, firsts = variable.values[codes], starts[:-1]
         what = f"listing the values of {variable.name!r} for each wildcard (CSV has * for that)"
-        if variable.rest:
-            wild = lengths == variable.size
+        if variable.rest and (wild := lengths == variable.size).any():
             limits.reserve(40 * variable.domain.size * int(wild[cells].sum() + 1), what)
             firsts, lengths = (
                 np.where(wild, len(values), firsts),
