@@ -14,6 +14,14 @@ from relcsp.tabulation.bounds import InputLimits
 # Flags that become keyword arguments of the same name, when they are given.
 _READING: dict[str, dict[str, Any]] = {
     "--encoding": {"metavar": "NAME", "help": "of text files that do not say, such as cp1250"},
+    "--literal": {"action": "store_true", "help": "read *, a|b and 'quotes' in cells as plain text"},
+    "--empty": {
+        "choices": ("any", "value", "above"),
+        "help": "an empty cell is any value, a value of its own, or the value in the row above",
+    },
+    "--spellings": {"choices": ("merge", "keep"), "help": "Red and red in one column are one value, or two"},
+    "--decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark: . or ,"},
+    "--delimiter": {"metavar": "CHARACTER", "help": "of CSV files (default: comma, semicolon or tab)"},
 }
 _JOINING: dict[str, dict[str, Any]] = {
     "--engine": {

@@ -50,7 +50,7 @@ def parse_rule(
 
 
 def add_rule(model: Model, rule: Rule) -> None:
-    """If the rule's variables already have values, refuse it now should it be too large. Nothing changes."""
+    """If the rule's variables already have values, refuse it now should it be too large or make no sense."""
     names = {name_of(reference) for reference in references(rule.tree)}
     if names <= model.domains.keys():
         near = [listing for listing in model.listings if not names.isdisjoint(listing.scope)]
@@ -60,7 +60,16 @@ def add_rule(model: Model, rule: Rule) -> None:
             pass  # A table that is yet to come may give the values.
         else:
             _split(rule, rule.tree, domains)
+            _try_out(rule, domains)
     model.rules.append(rule)
+
+
+def _try_out(rule: Rule, domains: Mapping[str, Domain]) -> None:
+    if all(domain.size for domain in domains.values()):
+        tree = copy.deepcopy(rule.tree)
+        _match_constants(tree, domains, lambda text, _: text)
+        lasts = {name: domain.at(np.array([domain.size - 1])).item() for name, domain in domains.items()}
+        _holds(tree, rule.where, lasts)
 
 
 def with_rules(model: Model) -> Model:
@@ -86,7 +95,7 @@ def _tabulated(rule: Rule, domains: Mapping[str, Domain]) -> tuple[list[Listing]
         reference["column_names"], scope[name] = [name], domains[name]
     key = [(name, d.values.tolist() if isinstance(d, Listed) else d.ranges) for name, d in scope.items()]
     if rule.made is None or rule.made[0] != key:
-        _match_constants(rule, tree, scope)
+        _match_constants(tree, scope, partial(_value_meant, rule, scope))
         # An empty domain leaves no combination to try, and no solution.
         tables = _tables(rule, tree, scope) if all(domain.size for domain in scope.values()) else []
         rule.made = key, tables, partial(_holds, tree, rule.where)
@@ -112,7 +121,7 @@ def _variable(name: str, domains: Mapping[str, Domain], where: str) -> str:
     return alike[0]
 
 
-def _match_constants(rule: Rule, tree: Node, domains: Mapping[str, Domain]) -> None:
+def _match_constants(tree: Node, domains: Mapping[str, Domain], meant: Callable[[str, str], str]) -> None:
     """Look at each constant that a text variable is said to equal, where a typo would go unseen."""
     for node in walk(tree):
         if node["type"] not in ("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN"):
@@ -124,14 +133,13 @@ def _match_constants(rule: Rule, tree: Node, domains: Mapping[str, Domain]) -> N
         for literal in (side["literal"] for side in sides if side["class"] == "CONSTANT"):
             if literal["kind"] in ("STRING", "INTEGER", "NUMERIC", "BOOLEAN"):
                 # Among the sizes 26, 28 and XL, the number 26 means the text.
-                text = _value_meant(rule, literal["text"], names[0], domains[names[0]])
-                literal.update(kind="STRING", text=text)
+                literal.update(kind="STRING", text=meant(literal["text"], names[0]))
 
 
-def _value_meant(rule: Rule, text: str, name: str, domain: Domain) -> str:
-    if position_of(domain, text) >= 0:
+def _value_meant(rule: Rule, domains: Mapping[str, Domain], text: str, name: str) -> str:
+    if position_of(domains[name], text) >= 0:
         return text
-    known = all_values(domain).tolist()
+    known = all_values(domains[name]).tolist()
     alike = [value for value in known if rule.fold(value) == rule.fold(text)] if rule.fold else []
     if len(alike) == 1:
         note(f"{rule.where}: {text!r} is read as {alike[0]!r}")

@@ -1,20 +1,48 @@
 """CSV and TSV files."""
 
+import codecs
 import csv
 import io
 import itertools
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
+from relcsp.formats.source import decode, read_bytes
 from relcsp.formats.tables.grid import Grid
-from relcsp.formats.tables.options import Options
-from relcsp.model.errors import InputError
+from relcsp.formats.tables.options import Options, option
+from relcsp.model.errors import InputError, note
 
 # In order of preference: where two fit, the commas are the ones likely to be inside the cells.
 _DELIMITERS = "\t;,"
 _SAMPLE = 2**16
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n]) *"(?:[^"]|"")*+(?:"|\Z)')
+_CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
 _END = "\ue000end"
+
+
+def text_of(path: Path, options: Options) -> str:
+    """A folder's files may differ, so the chosen encoding is only for those that are not Unicode."""
+    data = read_bytes(path, options.bounds)
+    if data.startswith((b"PK\x03\x04", b"PAR1\x15", b"ARROW1\0", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is not text: give it the extension of its real format")
+    try:
+        data.decode()
+        stray = None
+    except UnicodeDecodeError as error:
+        wide = b"\0" in data[:4096] or data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        stray = None if wide else error.start
+    text = decode(data, path, None if stray is None else options.encoding)
+    if len(_CONTROL.findall(text, 0, 4096)) > 16:
+        raise InputError(f"{path} is not text")
+    if stray is not None and options.encoding is None:
+        number = len(re.findall(rb"\r\n?|\n", data[:stray]))
+        line = text.split("\n", number + 1)[: number + 1][-1][:80]
+        choice = option("encoding", "NAME")
+        note(
+            f"{path} is not UTF-8, and its line {number + 1} is read as {line!r}; if that is wrong, give {choice}"
+        )
+    return text
 
 
 def read_grid(text: str, where: str, options: Options, tabs_expected: bool = False) -> Grid:

@@ -112,8 +112,8 @@ class DomainsTable:
             return cells.filled.cells
         if self.options.empty != "above" or cells.empty[0]:
             raise InputError(
-                f"{self.sheet.place(int(cells.empty.argmax()), self.name_index)}: the cell is empty. Name the "
-                f"variable, or repeat the one in the row above with {option('empty', 'above')}"
+                f"{self.sheet.place(int(cells.empty.argmax()), self.name_index)}: the cell is empty. "
+                f"Name the variable, or repeat the one in the row above with {option('empty', 'above')}"
             )
         return cells.filled.cells[np.cumsum(~cells.empty) - 1]
 

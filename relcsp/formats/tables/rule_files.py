@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from relcsp.formats.source import read_text
+from relcsp.formats.tables.delimited import text_of
 from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.options import Options
 from relcsp.formats.tables.sheet import Sheet
@@ -30,7 +30,7 @@ def read_rules(source: Source, options: Options) -> Iterator[Rule]:
 def _entries(source: Source, options: Options) -> Iterator[tuple[str, str, str]]:
     """Each rule's place, text and name."""
     if source.format in ("sql", "text"):
-        text = read_text(source.path, options.bounds, options.encoding)
+        text = text_of(source.path, options)
         heading = [fold(cell.strip('" ')) for cell in re.split("[,;\t]", text.strip().partition("\n")[0])]
         if source.format == "sql" or sum(map(bool, heading)) == 1 or not set(heading) & set(_HEADINGS):
             # The commas of `size IN (26, 28)` separate no columns.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from relcsp.formats.source import plain_name, read_text
+from relcsp.formats.source import plain_name
 from relcsp.formats.tables import delimited, stored
 from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.options import Options
@@ -23,7 +23,6 @@ _FORMATS = {
     **dict.fromkeys((".duckdb", ".ddb", ".db"), "database"),
 }
 _OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
-_CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
 _UNNAMED = re.compile(r"(Sheet|Tabelle|Feuil|Hoja|Foglio|Blad|Planilha|Arkusz|Ark) ?1?")
 
 
@@ -116,10 +115,7 @@ def _tables_in(path: Path, options: Options) -> Iterator[Source]:
 
 
 def _text_grid(path: Path, tabs_expected: bool, options: Options) -> Grid:
-    text = read_text(path, options.bounds, options.encoding)
-    if text.startswith(("PK\x03\x04", "PAR1\x15", "ARROW1\0")) or len(_CONTROL.findall(text, 0, 4096)) > 16:
-        raise InputError(f"{path} is not text: give it the extension of its real format")
-    return delimited.read_grid(text, str(path), options, tabs_expected)
+    return delimited.read_grid(delimited.text_of(path, options), str(path), options, tabs_expected)
 
 
 def _worksheets(path: Path, options: Options) -> Iterator[Source]:
