@@ -1,4 +1,4 @@
-"""Small XCSP3 files as text, and their solutions."""
+"""Small XCSP files as text, and their solutions."""
 
 import itertools
 
@@ -17,8 +17,19 @@ def instance(variables, constraints="", objective=""):
         variables = "".join(f'<var id="{name}">{words(values)}</var>' for name, values in variables.items())
     goal = f"<objectives>{objective}</objectives>" if objective else ""
     return (
-        f'<instance format="XCSP3" type="{"COP" if objective else "CSP"}">\n<variables>{variables}</variables>\n'
-        f"<constraints>{constraints}</constraints>\n{goal}</instance>"
+        f'<instance format="XCSP3" type="{"COP" if objective else "CSP"}">\n'
+        f"<variables>{variables}</variables>\n<constraints>{constraints}</constraints>\n{goal}</instance>"
+    )
+
+
+def version2(scope, definitions="", reference="R", parameters=""):
+    """An XCSP 2.1 file with one constraint over A, B and C, which take -1, 1, 2 or 3."""
+    variables = "".join(f'<variable name="{name}" domain="D"/>' for name in "ABC")
+    return (
+        '<instance><presentation format="XCSP 2.1"/><domains><domain name="D">-1 1..3</domain></domains>\n'
+        f"<variables>{variables}</variables>\n{definitions}\n<constraints>"
+        f'<constraint name="C0" scope="{scope}" reference="{reference}"><parameters>{parameters}</parameters>'
+        "</constraint></constraints></instance>"
     )
 
 

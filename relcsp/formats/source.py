@@ -4,13 +4,13 @@ import codecs
 import importlib
 import re
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from relcsp.model import limits
 from relcsp.model.errors import InputError
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".lzma")
+COMPRESSED_SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".lzma": "lzma"}
 
 _DECOMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma", b"\x5d\x00\x00": "lzma"}
 _CHUNK = 2**20
@@ -81,6 +81,14 @@ def decode(data: bytes, where: object, encoding: str | None = None) -> str:
 
 def read_text(path: Path, bounds: InputLimits = DEFAULT_LIMITS, encoding: str | None = None) -> str:
     return decode(read_bytes(path, bounds), path, encoding)
+
+
+def open_for_writing(path: Path) -> TextIO:
+    """UTF-8 text, compressed if the suffix says so."""
+    suffix = path.suffix.lower()
+    module = importlib.import_module(COMPRESSED_SUFFIXES.get(suffix, "io"))
+    options = {"format": module.FORMAT_ALONE} if suffix == ".lzma" else {}
+    return module.open(path, "wt", encoding="utf-8", newline="\n", **options)
 
 
 def _evident_encoding(data: bytes) -> str | None:

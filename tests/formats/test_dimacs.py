@@ -1,0 +1,85 @@
+import pytest
+
+from relcsp.formats.dimacs import read_dimacs
+from relcsp.model.errors import InputError, LimitError, Note, UnsupportedError
+from relcsp.tabulation.bounds import DEFAULT_LIMITS
+from tests.xcsp_text import solutions
+
+EXCLUSIVE = [(0, 1), (1, 0)]
+
+
+def read(text):
+    return read_dimacs(text, "f.cnf", DEFAULT_LIMITS)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("c tidy\np cnf 2 2\n1 2 0\n-1 -2 0\n", EXCLUSIVE),
+        ("p  cnf\t2 2 \n 1\nc between\n2 0 -1\n-2\n0", EXCLUSIVE),
+        ("p cnf 2 2\n1 2 0\n-1 -2 0\n%\n0\n\n", EXCLUSIVE),
+        ("p cnf 2 2\n1 2 0\n-1 -2 0\n0\n", EXCLUSIVE),
+        ("p cnf 2 2\n1 2 0\n-1 -2", EXCLUSIVE),
+        ("p cnf 2 2\n1 2 0\n0\n", []),
+        ("p cnf 2 2\n1 -1 0\n2 2 0\n", [(0, 1), (1, 1)]),
+        ("p cnf 0 0\n", [()]),
+    ],
+)
+def test_layouts(text, expected):
+    assert solutions(read(text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("p cnf 2 2\n1 2\n-1 -2 0\n", "lack their closing 0"),
+        ("p cnf 2 2\n1 2 0\n0\n-1 -2 0\n", "ends no clause"),
+        ("p cnf 2 5\n1 2 0\n-1 -2 0\n", "declares 5 clauses but has 2"),
+        ("p cnf 1 2\n1 2 0\n-1 -2 0\n", "uses variable 2"),
+        ("c ind 1 0\np cnf 2 2\n1 2 0\n-1 -2 0\n", "projections"),
+    ],
+)
+def test_repairs_are_told(text, remark):
+    with pytest.warns(Note, match=remark):
+        assert solutions(read(text)) == EXCLUSIVE
+
+
+@pytest.mark.parametrize(
+    ("comments", "names"),
+    [
+        ("c 3 tow_bar\nc 1$ helper\nc 9 beyond", ["helper", "x2", "tow_bar"]),
+        ("c 1 API bool\nc 2 TIMEOUT nonbool 300", ["API", "TIMEOUT", "x3"]),
+        ("c 1 Sun roof\nc 2 Tow bar\nc 3 variables", ["Sun roof", "Tow bar", "variables"]),
+        ("c   3 variables (range: 1 - 3)\nc   2 clauses", ["x1", "x2", "x3"]),
+    ],
+)
+def test_names_from_comments(comments, names):
+    assert read(f"{comments}\np cnf 3 0\n").visible() == names
+
+
+def test_a_repeated_name_does_not_merge_variables():
+    with pytest.warns(Note, match="two variables"):
+        assert read("c 1 x2\np cnf 2 0\n").visible() == ["x2", "x2#2"]
+
+
+def test_like_clauses_share_a_table():
+    assert len({listing.rows for listing in read("p cnf 3 3\n1 -2 0\n-3 2 0\n1 3 0\n").listings}) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "error", "cause"),
+    [
+        ("1 2 0\n", InputError, "line 1: expected the header"),
+        ("c nothing\n", InputError, "no header"),
+        ("p cnf 2 1\n1 two 0\n", InputError, "line 2: 'two' is not a literal"),
+        ("p cnf 2 2\n1 0\n%\n2 0\n", InputError, "line 4: there is more"),
+        ("p wcnf 2 1 9\n", UnsupportedError, "wcnf"),
+        ("p cnf 2 1\nx1 2 0\n", UnsupportedError, "XOR"),
+        ("p cnf 2 1\ne 1 2 0\n", UnsupportedError, "quantifiers"),
+        ("p cnf 99999999999 0\n", LimitError, "max_array"),
+    ],
+)
+def test_refusals(text, error, cause):
+    with pytest.raises(error, match=cause):
+        read(text)
