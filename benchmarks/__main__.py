@@ -10,6 +10,7 @@ from benchmarks.harness import Settings
 
 SUITES = [
     "joins",
+    "reading",
     "reading_tables",
 ]
 

@@ -65,7 +65,7 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for random choices (default: 0)")
 
 
-def add_question(parser: argparse.ArgumentParser, task: str = "compile") -> None:
+def add_question(parser: argparse.ArgumentParser, task: str | None = "compile") -> None:
     """The arguments of a command that asks a space."""
     add_input(parser)
     parser.add_argument(
@@ -76,7 +76,8 @@ def add_question(parser: argparse.ArgumentParser, task: str = "compile") -> None
         metavar="VAR=VALUE",
         help="a choice; VAR='a|b' leaves several values open",
     )
-    add_method(parser, task)
+    if task is not None:
+        add_method(parser, task)
 
 
 def add_variables(parser: argparse.ArgumentParser) -> None:
@@ -97,12 +98,14 @@ def method_options(args: argparse.Namespace) -> dict[str, Any]:
     return _given(args, [*_JOINING, *_SEARCHING, "seed"])
 
 
-def space_of(args: argparse.Namespace) -> Space:
+def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
     """It compiles when it is first asked something that needs that."""
-    if is_saved_space(args.input):
+    if problem is None and is_saved_space(args.input):
         space = load(args.input)
     else:
-        space = problem_of(args)._space(args.method, _given(args, list(_JOINING)))
+        space = (problem or problem_of(args))._space(
+            getattr(args, "method", "auto"), _given(args, list(_JOINING))
+        )
     for text in args.given:
         space = space.given(_choice(text, space))
     return space

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from relcsp.cli.progress import end_progress
+from relcsp.model.values import digits
 
 
 def say(text: str) -> None:
@@ -36,6 +37,8 @@ def say_json(answer: Any) -> None:
 
 
 def cell(value: Any) -> str:
+    if type(value) is int:
+        return digits(value)
     if isinstance(value, list):
         return "[" + ", ".join(map(cell, value)) + "]"
     if isinstance(value, float):

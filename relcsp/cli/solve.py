@@ -1,6 +1,6 @@
 import argparse
 
-from relcsp.cli import arguments
+from relcsp.cli import arguments, competition
 from relcsp.cli.main import LIMIT_REACHED
 from relcsp.cli.printing import cell, say, say_json
 from relcsp.model.errors import TimeUpError
@@ -12,9 +12,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_method(parser, "solve")
     arguments.add_seed(parser)
     parser.add_argument("--stats", action="store_true", help="also print what the method did")
+    parser.add_argument(
+        "--competition",
+        action="store_true",
+        help="print the o, s and v lines of the XCSP3 and SAT competitions",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.competition:
+        return competition.run(args)
     try:
         result = arguments.problem_of(args)._solve(args.method, arguments.method_options(args))
     except TimeUpError:

@@ -1,24 +1,54 @@
-"""Tells a saved space from other inputs."""
+"""Opens a saved space, and tells one from other inputs."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from relcsp.model.errors import InputError
+
+if TYPE_CHECKING:
+    import duckdb
 
 FORMAT_TABLE = "relcsp_format"
 
 
 def is_saved_space(path: str | os.PathLike[str]) -> bool:
-    try:
-        with open(path, "rb") if os.path.isfile(path) else open(os.devnull, "rb") as file:
-            if file.read(12)[8:] != b"DUCK":
-                return False
-    except OSError:
+    if not os.path.isfile(path) or not _is_database(path):
         return False
+    with attached(path) as database:
+        return has_format_table(database)
+
+
+def has_format_table(database: "duckdb.DuckDBPyConnection") -> bool:
+    return bool(database.execute(f"FROM duckdb_tables() WHERE table_name = '{FORMAT_TABLE}'").fetchall())
+
+
+@contextmanager
+def attached(path: str | os.PathLike[str]) -> Iterator["duckdb.DuckDBPyConnection"]:
+    """Read-only, and unable to reach other files, since the file may come from anyone."""
     import duckdb
 
+    from relcsp.engines.connection import literal
+
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"give the path of a saved space, not {type(path).__name__}")
+    if not _is_database(path):
+        raise InputError(f"{path} is not a saved space, or is damaged: it is no DuckDB file")
     try:
-        with duckdb.connect(
-            os.fspath(path), read_only=True, config={"enable_external_access": False}
-        ) as database:
-            found = database.execute(f"FROM duckdb_tables() WHERE table_name = '{FORMAT_TABLE}'")
-            return bool(found.fetchall())
-    except duckdb.Error:
-        return False
+        with duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1}) as database:
+            database.execute(f"ATTACH {literal(os.path.abspath(path))} AS saved (TYPE duckdb, READ_ONLY)")
+            database.execute("USE saved; SET enable_external_access = false")
+            yield database
+    except (duckdb.Error, UnicodeDecodeError) as error:
+        cause = str(error).splitlines()[0]
+        state = "is in use" if "lock" in cause.replace("block", "") else "is damaged, or from a newer DuckDB"
+        raise InputError(f"{path} {state}: {cause}") from None
+
+
+def _is_database(path: str | os.PathLike[str]) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return file.read(12)[8:] == b"DUCK"
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -25,7 +25,7 @@ class Gates:
         self.edges = 0
         self._batches: list[tuple[Array, Array, Array]] = []
 
-    def add(self, is_and: bool, lengths: Array, children: Array) -> Array:
+    def add(self, is_and: bool | Array, lengths: Array, children: Array) -> Array:
         """New gates, each with the next of the children."""
         self.edges += len(children)
         limits.reserve(100 * self.edges, "the compiled space")

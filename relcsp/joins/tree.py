@@ -32,7 +32,7 @@ class JoinTree:
         for node, parent in enumerate(self.plan.parents):
             if parent >= 0:
                 self.children[parent].append(node)
-        self.assigned = _assigned(self.network, self.plan)
+        self.assigned = assigned_constraints(self.network, self.plan)
 
     def separator(self, node: int) -> frozenset[int]:
         parent = self.plan.parents[node]
@@ -90,7 +90,7 @@ class JoinTree:
         return found
 
 
-def _assigned(network: Network, plan: Plan) -> list[list[int]]:
+def assigned_constraints(network: Network, plan: Plan) -> list[list[int]]:
     """Each constraint goes to the highest node that holds it: the top node of one of its variables."""
     tops: dict[int, int] = {}
     for node, bag in enumerate(plan.bags):

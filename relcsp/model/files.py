@@ -10,9 +10,15 @@ from pathlib import Path
 from relcsp.model.errors import InputError
 
 
+def keep_apart(output: str | os.PathLike[str], source: str | os.PathLike[str]) -> None:
+    if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
+        raise InputError(f"{output} is the input: write to another file")
+
+
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], source: str | os.PathLike[str] = "") -> Iterator[Path]:
     """Yield an unused path for a file or folder; it takes the place of `path` if the block succeeds."""
+    keep_apart(path, source)
     target = Path(path)
     try:
         scratch = tempfile.mkdtemp(prefix=".relcsp-", dir=target.parent)

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from relcsp.joins import compiling, passes
-from relcsp.joins.circuit import Circuit
+from relcsp.joins import passes
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
 from relcsp.solving import by_joins
@@ -18,13 +17,3 @@ def improve(
     network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto"
 ) -> Iterator[Array]:
     return by_joins.optimum(passes.prepare(network, seed=seed), stats, passes.Settings(engine))
-
-
-def count(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> int:
-    return passes.count(passes.prepare(network, seed=seed), stats, passes.Settings(engine))
-
-
-def compile_circuit(
-    network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto"
-) -> Circuit:
-    return compiling.compile_circuit(passes.prepare(network, seed=seed), stats, passes.Settings(engine))

@@ -13,8 +13,8 @@ METHODS = {
     "auto": {
         "solve": "solving.auto:solve",
         "improve": "solving.auto:improve",
-        "count": "solving.auto:count",
-        "compile": "solving.auto:compile_circuit",
+        "count": "counting.auto:count",
+        "compile": "counting.auto:compile_circuit",
     },
     "jas": {task: f"solving.by_joins:{task}_plain" for task in ("solve", "improve", "count", "compile")},
     "cjas": {

@@ -11,6 +11,7 @@ import numpy as np
 from relcsp.compression.ctuples import complement, disjoint
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook
+from relcsp.model.declarations import Listing
 from relcsp.model.errors import InputError, UnsupportedError, suggestion
 from relcsp.model.network import Constraint
 from relcsp.model.rows import Rows
@@ -83,6 +84,8 @@ def _price_lists(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> It
             yield from _price_lists(named[given if given in named else spellings[0]], codebook, {})
         else:
             yield _own(given, codebook, named)
+    elif isinstance(given, Listing):
+        yield _from_rows(given.scope, given.rows, codebook)
     elif isinstance(given, list | tuple):
         for item in given:
             yield from _price_lists(item, codebook, named)
@@ -93,7 +96,7 @@ def _price_lists(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> It
     else:
         from relcsp.formats.frames import to_rows
 
-        yield from_rows(*to_rows(given, None, "the table of costs"), codebook)
+        yield _from_rows(*to_rows(given, None, "the table of costs"), codebook)
 
 
 def _own(name: str, codebook: Codebook, named: Mapping[str, Any]) -> _PriceList:
@@ -127,7 +130,7 @@ def _from_dict(scope: Any, prices: Mapping[Any, Any], codebook: Codebook) -> _Pr
     return _PriceList(numbers, positions, amounts, np.arange(len(amounts)))
 
 
-def from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook) -> _PriceList:
+def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook) -> _PriceList:
     columns = dict(zip(scope, rows.columns, strict=True))
     if (cost := columns.pop("cost", None)) is None or not columns or cost.sets:
         raise InputError("a table of costs needs a column 'cost' with one number a row, beside the variables")

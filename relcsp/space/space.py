@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import polars as pl
     import pyarrow as pa
 
-    from relcsp.space.inspection import Inspection
+    from relcsp.space.views import Inspection
 
 _MOST_VALUES_TO_LIST = 1_000_000
 

@@ -1,0 +1,22 @@
+import argparse
+
+from relcsp.cli import arguments
+from relcsp.cli.printing import say, say_json
+from relcsp.model.files import keep_apart
+from relcsp.model.values import digits, rounded
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_question(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="such as product.duckdb")
+
+
+def run(args: argparse.Namespace) -> None:
+    keep_apart(args.output, args.input)
+    space = arguments.space_of(args)
+    count = space.count()
+    space.save(args.output)
+    if args.json:
+        say_json({"output": args.output, "count": digits(count)})
+    else:
+        say(f"saved {rounded(count)} solutions to {args.output}")

@@ -1,0 +1,33 @@
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from relcsp.cli import arguments, rows
+from relcsp.model.errors import note
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_MOST_ROWS_ON_A_TERMINAL = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_question(parser)
+    arguments.add_variables(parser)
+    parser.add_argument(
+        "--limit", type=int, metavar="N", help="at most this many (default: all; on a terminal, 100)"
+    )
+    rows.add_output(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    def make() -> "pa.RecordBatchReader":
+        space, limit = arguments.space_of(args), args.limit
+        variables = arguments.variables_of(args, space)
+        if limit is None and args.output is None and sys.stdout.isatty():
+            limit = _MOST_ROWS_ON_A_TERMINAL
+            if space.count(variables) > limit:
+                note(f"these are the first {limit}: for more, use --limit or --output")
+        return space.solutions(variables, limit)
+
+    rows.emit(args, make)

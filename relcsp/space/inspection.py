@@ -1,0 +1,197 @@
+"""The tables behind the inspection views: the problem, its reduced join tree and the steps that made it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from relcsp.compression.ctuples import disjoint, merge_columns
+from relcsp.engines.arrow import arrow_array
+from relcsp.joins import passes, planning
+from relcsp.joins.algebra import Step
+from relcsp.joins.passes import Prepared, Settings
+from relcsp.joins.reduction import Reduction, Size, reduce, size_of
+from relcsp.joins.simplify import Simplified
+from relcsp.joins.tree import assigned_constraints
+from relcsp.model import limits
+from relcsp.model.codebook import Variable
+from relcsp.model.errors import TooLargeError, note
+from relcsp.model.network import Constraint, Network
+from relcsp.model.table import Table
+from relcsp.space.compiled import Compiled
+from relcsp.space.output import as_text
+from relcsp.space.views import Inspection, distinct_names
+from relcsp.structure.decomposition import Hypergraph
+from relcsp.structure.elimination import covered
+
+_SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
+_CHEAP_LOG_ROWS = 20
+_MOST_ROWS = 500_000
+_TEXT, _TEXTS, _NUMBER = pa.string(), pa.list_(pa.string()), pa.int64()
+
+
+def inspect(compiled: Compiled, chosen: Sequence[Constraint]) -> Inspection:
+    variables = compiled.codebook.variables
+    named = (choice._replace(name=f"given {variables[choice.scope[0]].name}") for choice in chosen)
+    network = compiled.network.plus(named)
+    return _Tables(variables, network, _reduction(compiled, network)).inspection()
+
+
+def _reduction(compiled: Compiled, network: Network) -> Reduction:
+    """The tree of the problem as it was stated is the one to show, unless it costs much more."""
+    options = {name: value for name, value in compiled.options.items() if value is not None}
+    prepared = passes.prepare(
+        network, seed=options.get("seed", 0), decomposition=options.get("decomposition")
+    )
+    if "decomposition" not in options:
+        stated = planning.plan(network, most_log_rows=prepared.plan.log_cost)
+        if stated.log_cost <= max(_CHEAP_LOG_ROWS, prepared.plan.log_cost + 2):
+            prepared = Prepared(Simplified.unchanged(network), stated)
+    if compiled.method != "auto":
+        compressor = None if compiled.method == "jas" else options.get("compressor", "merge")
+        return reduce(prepared, Settings(options.get("engine", "duckdb"), compressor))
+    most_rows = _MOST_ROWS + 4 * max((len(constraint.table) for constraint in network.constraints), default=0)
+    try:
+        return reduce(prepared, Settings(options.get("engine", "auto"), "merge", most_rows))
+    except TooLargeError as error:
+        note(f"the join tree is shown without its rows, since {error}")
+        return Reduction(prepared)
+
+
+class _Tables:
+    def __init__(self, variables: Sequence[Variable], network: Network, reduction: Reduction) -> None:
+        self.variables, self.network, self.reduction = variables, network, reduction
+        self.relations: list[tuple[str, int, Sequence[int]]] = []
+        self.stored: dict[Table, int] = {}
+        nodes = [f"node_{node}" for node in range(len(reduction.prepared.plan.bags))]
+        views = distinct_names([*nodes, *(_name(constraint) for constraint in network.constraints)])
+        self.node_views, self.constraint_views = views[: len(nodes)], views[len(nodes) :]
+
+    def inspection(self) -> Inspection:
+        tables = {
+            "variables": self._variables(),
+            "labels": self._labels(),
+            "constraints": self._constraints(),
+            "nodes": self._nodes(),
+            "steps": _steps(self.reduction.steps),
+            "cells": self._cells(),
+        }
+        types = {"view": _TEXT, "storage": _NUMBER, "scope": pa.list_(_NUMBER)}
+        return Inspection(tables | {"relations": _table(types, self.relations)})
+
+    def _names(self, numbers: Iterable[int]) -> list[str]:
+        return [self.variables[number].name for number in numbers]
+
+    def _store(self, view: str, scope: Sequence[int], table: Table) -> str:
+        self.relations.append((view, self.stored.setdefault(table, len(self.stored)), list(scope)))
+        return view
+
+    def _variables(self) -> pa.Table:
+        types = {"id": _NUMBER, "name": _TEXT, "type": _TEXT, "size": _NUMBER}
+        rows = [
+            (number, v.name, _SQL_TYPES[v.values.dtype.kind], v.domain.size, len(uses), v.hidden)
+            for number, (v, uses) in enumerate(zip(self.variables, self.network.constraints_of, strict=True))
+        ]
+        return _table(types | {"constraints": _NUMBER, "hidden": pa.bool_()}, rows)
+
+    def _labels(self) -> pa.Table:
+        """The code that the unmentioned values of a very large domain share has no label."""
+        sizes, labels = [variable.size for variable in self.variables], list[str | None]()
+        for variable in self.variables:
+            spell = (lambda value: str(value).lower()) if variable.values.dtype == bool else as_text
+            labels += map(spell, variable.values.tolist())
+            if variable.rest or not variable.domain.size:
+                labels[-1] = None
+        numbers = np.arange(len(sizes)).repeat(sizes)
+        codes = np.arange(len(numbers)) - np.cumsum([0, *sizes])[numbers]
+        return pa.table(
+            {"variable": arrow_array(numbers), "code": arrow_array(codes), "value": pa.array(labels, _TEXT)}
+        )
+
+    def _constraints(self) -> pa.Table:
+        forms: dict[Table, tuple[Table, Size]] = {}
+        rows = []
+        for number, (constraint, view) in enumerate(
+            zip(self.network.constraints, self.constraint_views, strict=True)
+        ):
+            limits.report("compressing tables", number, len(self.constraint_views))
+            if constraint.table not in forms:
+                merged = merge_columns(disjoint(constraint.table))
+                forms[constraint.table] = merged, size_of(merged)
+            merged, size = forms[constraint.table]
+            scope, view = self._names(constraint.scope), self._store(view, constraint.scope, merged)
+            rows.append(
+                (number, _name(constraint), scope, constraint.forbidden, len(constraint.table), *size, view)
+            )
+        types = {"id": _NUMBER, "name": _TEXT, "scope": _TEXTS, "forbidden": pa.bool_(), "rows": _NUMBER}
+        return _table(types | {"tuples": None, "ctuples": _NUMBER, "view": _TEXT}, rows)
+
+    def _nodes(self) -> pa.Table:
+        reduction, rows = self.reduction, []
+        plan, network = reduction.prepared.plan, reduction.prepared.problem.network
+        covers = covered(Hypergraph.of(network), plan.parents, plan.bags).covers
+        for node, own in enumerate(assigned_constraints(network, plan)):
+            before, after, view = reduction.before.get(node, (None, None)), (None, None), None
+            if node in reduction.relations:
+                scope, table = reduction.relations[node]
+                after, view = (
+                    size_of(table),
+                    self._store(self.node_views[node], scope, table) if scope else None,
+                )  # type: ignore[assignment]
+            cover, joined = (
+                [_name(network.constraints[i]) for i in indexes] for indexes in (covers[node], own)
+            )
+            parent = plan.parents[node] if plan.parents[node] >= 0 else None
+            place = (node, parent, self._names(sorted(plan.bags[node])), cover, joined)
+            estimate = math.ceil(2 ** min(plan.log_rows[node], 1000)) * 1.0
+            rows.append((*place, *before, *after, estimate, node == reduction.stats.get("empty_node"), view))
+        types = {"node": _NUMBER, "parent": _NUMBER, "bag": _TEXTS, "cover": _TEXTS, "constraints": _TEXTS}
+        types |= {
+            "rows_before": None,
+            "ctuples_before": _NUMBER,
+            "rows_after": None,
+            "ctuples_after": _NUMBER,
+        }
+        return _table(types | {"estimated_rows": pa.float64(), "empty": pa.bool_(), "view": _TEXT}, rows)
+
+    def _cells(self) -> pa.Table:
+        pieces = [np.zeros((4, 0), np.int32)]
+        for table, storage in self.stored.items():
+            limits.check()
+            for position in range(table.arity):
+                ctuples, codes = table.pairs(position)
+                pieces.append(np.array(np.broadcast_arrays(storage, position, ctuples, codes), np.int32))
+        limits.reserve(3 * sum(piece.nbytes for piece in pieces), "the relations to inspect")
+        columns = map(arrow_array, np.concatenate(pieces, axis=1))
+        return pa.table(dict(zip(("storage", "position", "ctuple", "code"), columns, strict=True)))
+
+
+def _name(constraint: Constraint) -> str:
+    return constraint.name or "(definition)"
+
+
+def _steps(steps: Sequence[Step]) -> pa.Table:
+    types = {
+        "step": _NUMBER,
+        "node": _NUMBER,
+        "operation": _TEXT,
+        "engine": _TEXT,
+        "result": _TEXT,
+        "sql": _TEXT,
+    }
+    types |= {"rows_in": _NUMBER, "rows": _NUMBER, "seconds": pa.float64()}
+    return _table(types, [(number, *step) for number, step in enumerate(steps, 1)])
+
+
+def _table(types: dict[str, pa.DataType | None], rows: Sequence[Sequence[Any]]) -> pa.Table:
+    """A column without a type holds counts: past 64 bits as decimals, and past 38 digits as NULL."""
+    columns = {}
+    for index, (name, kind) in enumerate(types.items()):
+        values = [row[index] for row in rows]
+        if kind is None:
+            values = [None if value is None or value >= 10**38 else value for value in values]
+            kind = _NUMBER if max(filter(None, values), default=0) < 2**63 else pa.decimal128(38)
+        columns[name] = pa.array(values, kind)
+    return pa.table(columns)

@@ -1,0 +1,170 @@
+"""One self-contained HTML page about a space."""
+
+import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from html import escape
+from typing import Any
+
+from relcsp.model.errors import LimitError
+from relcsp.model.values import rounded
+from relcsp.space.choices import as_values
+from relcsp.space.output import as_text
+from relcsp.space.space import Space
+
+_ROW, _LANE, _BAR = 24, 14, 220
+_MOST_TABLE_ROWS = 15
+_MOST_VALUES_SHOWN = 12
+_MOST_BAG_CHARACTERS = 58
+
+_STYLE = """
+body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;max-width:1100px;margin:2em auto;padding:0 1em}
+h1{margin:0;overflow-wrap:anywhere}h2{margin:1.8em 0 .3em}p{margin:.3em 0 .8em;color:#556}
+.facts{display:flex;flex-wrap:wrap;gap:.8em;margin:1em 0}.facts div{background:#f1f4f8;padding:.6em 1em;border-radius:6px}
+.facts b{display:block;font-size:1.3em}.tree{max-height:75vh;overflow:auto;border:1px solid #d8dee6;border-radius:6px}
+svg{font:12px system-ui,sans-serif;display:block}svg path{fill:none;stroke:#9aa7b6}svg g:hover .row{fill:#eef3f9}
+.row{fill:transparent}circle,.after{fill:#2563a8}.before{fill:#c2d4e8}.empty circle,.empty text{fill:#c62828}
+table{border-collapse:collapse}td,th{padding:.15em 1.2em .15em 0;text-align:right;font-variant-numeric:tabular-nums}
+td:first-child,th:first-child{text-align:left;overflow-wrap:anywhere}th{border-bottom:1px solid #d8dee6}
+.bar{width:180px;background:#eef1f5;height:10px}.bar i{display:block;height:10px;background:#2563a8}
+.shares{columns:250px;gap:2em}.shares section{break-inside:avoid;padding-bottom:1em}.shares table{width:100%;font-size:13px}
+.shares .bar{width:90px}.shares td{padding-right:.5em}h3{font-size:1em;margin:0;overflow-wrap:anywhere}
+"""
+
+
+def report(space: Space, title: str) -> str:
+    def rows(query: str) -> list[dict[str, Any]]:
+        return list(space._inspection.query(query).to_pylist())
+
+    nodes, tables = rows("FROM nodes"), rows("FROM compression")
+    total, given = space.count(), as_values(space._codebook, space._choices)
+    tuples, ctuples = (sum(int(table[column] or 0) for table in tables) for column in ("tuples", "ctuples"))
+    facts = {
+        "solutions": rounded(total),
+        "variables": f"{len(space._codebook.visible):,}",
+        "tables": f"{len(tables):,}",
+        "nodes": f"{len(nodes):,}",
+        "width": max((len(node["cover"]) for node in nodes), default=0),
+    }
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>{escape(title)}: relcsp report</title><style>{_STYLE}</style></head><body>
+<h1>{escape(title)}</h1>{f"<p>Given {escape(str(given))}</p>" if given else ""}
+<div class="facts">{"".join(f"<div><b>{value}</b>{name}</div>" for name, value in facts.items())}</div>
+<h2>Join tree</h2>
+<p>Each line is a node, below its parent. The pale bar is its rows before reduction and the dark one after, on a
+logarithmic scale. Point at a node for its tables. A red node is where the join went empty.</p>
+<div class="tree">{_tree(nodes)}</div>
+<h2>Compression</h2><p>{rounded(tuples)} tuples are held as {rounded(ctuples)} ctuples. The largest tables:</p>
+{_compression(tables)}
+<h2>Time by step</h2>{_times(rows("FROM time_by_operation"))}
+<h2>Value shares</h2><p>The share of all solutions that have each value. Impossible values are left out.</p>
+<div class="shares">{"".join(_shares(space, total))}</div>
+</body></html>
+"""
+
+
+def _places(parents: Sequence[int | None]) -> dict[int, tuple[int, int]]:
+    """Each node's (line, lane). The heaviest child keeps its parent's lane, so lanes stay few at any depth."""
+    sizes, children = [1] * len(parents), {node: list[int]() for node in (None, *range(len(parents)))}
+    for node, parent in reversed(list(enumerate(parents))):
+        children[parent].append(node)
+        if parent is not None:
+            sizes[parent] += sizes[node]
+    places: dict[int, tuple[int, int]] = {}
+    stack = [(root, 0) for root in sorted(children[None], key=sizes.__getitem__)]
+    while stack:
+        node, lane = stack.pop()
+        places[node] = len(places), lane
+        ordered = sorted(children[node], key=sizes.__getitem__, reverse=True)
+        stack += [(child, lane + (rank > 0)) for rank, child in enumerate(ordered)]
+    return places
+
+
+def _tree(nodes: list[dict[str, Any]]) -> str:
+    places = _places([node["parent"] for node in nodes])
+    centres = {node: (16 + _LANE * lane, _ROW * line + _ROW // 2) for node, (line, lane) in places.items()}
+    left = max((x for x, _ in centres.values()), default=0) + 16
+    scale = _BAR / max([math.log1p(node["rows_before"] or 0) for node in nodes] + [1])
+    width, shapes, edges = left + 960, [], []
+    for node in nodes:
+        x, y = centres[node["node"]]
+        if node["parent"] is not None:
+            edges.append("M{} {}V{}H{}".format(*centres[node["parent"]], y, x))
+        before, after, bag = node["rows_before"], node["rows_after"], ", ".join(node["bag"])
+        hint = f"variables: {bag}\ncover: {', '.join(node['cover'])}\njoins: {', '.join(node['constraints'])}"
+        bag = bag if len(bag) <= _MOST_BAG_CHARACTERS else f"{bag[: _MOST_BAG_CHARACTERS - 1]}…"
+        shapes.append(
+            f'<g class="{"empty" * node["empty"]}"><title>{escape(hint)}</title>'
+            f'<rect class="row" x="{left - 6}" y="{y - _ROW // 2}" width="960" height="{_ROW}"/>'
+            f'<circle cx="{x}" cy="{y}" r="4"/><text x="{left}" y="{y + 4}">{node["node"]}</text>'
+            f'<text x="{left + 44}" y="{y + 4}">{escape(bag)}</text>'
+            f'<rect class="before" x="{left + 480}" y="{y - 8}" width="{math.log1p(before or 0) * scale:.0f}" height="16"/>'
+            f'<rect class="after" x="{left + 480}" y="{y - 4}" width="{math.log1p(after or 0) * scale:.0f}" height="8"/>'
+            f'<text x="{left + 490 + _BAR}" y="{y + 4}">{_number(before)} → {_number(after)}</text></g>'
+        )
+    return f'<svg width="{width}" height="{_ROW * len(nodes)}"><path d="{"".join(edges)}"/>{"".join(shapes)}</svg>'
+
+
+def _number(count: int | Decimal | None) -> str:
+    return "?" if count is None else rounded(int(count))
+
+
+def _bar(share: float) -> str:
+    return f'<div class="bar"><i style="width:{100 * share:.1f}%"></i></div>'
+
+
+def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = ["".join(f"<th>{name}</th>" for name in header)] * bool(header)
+    lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
+def _compression(tables: list[dict[str, Any]]) -> str:
+    rows = [
+        (
+            escape(t["name"]),
+            _number(t["tuples"]),
+            _number(t["ctuples"]),
+            f"{t['ratio'] or 0:.2g}",
+            _bar(t["ratio"] or 0),
+        )
+        for t in tables[:_MOST_TABLE_ROWS]
+    ]
+    return _html_table(["table", "tuples", "ctuples", "ratio", ""], rows)
+
+
+def _times(times: list[dict[str, Any]]) -> str:
+    total = sum(time["seconds"] for time in times) or 1
+    rows = [
+        (
+            t["operation"],
+            t["engine"],
+            f"{t['steps']:,}",
+            f"{t['rows']:,}",
+            f"{1000 * t['seconds']:,.1f}",
+            _bar(t["seconds"] / total),
+        )
+        for t in times
+    ]
+    return _html_table(["operation", "engine", "steps", "rows made", "ms", ""], rows)
+
+
+def _shares(space: Space, total: int) -> Iterator[str]:
+    try:
+        options = space._options() if total else {}
+    except LimitError as error:
+        yield escape(str(error))
+        return
+    for name, (values, counts) in options.items():
+        shares = [
+            (as_text(v), float(Fraction(n, total)))
+            for v, n in zip(values.tolist(), counts.tolist(), strict=True)
+        ]
+        if len(shares) > _MOST_VALUES_SHOWN:
+            shares.sort(key=lambda share: -share[1])
+            rest = shares[_MOST_VALUES_SHOWN - 1 :]
+            shares[_MOST_VALUES_SHOWN - 1 :] = [(f"{len(rest):,} others", sum(share for _, share in rest))]
+        rows = [(escape(v), _bar(s), f"{s:.1%}" if s >= 0.001 else "&lt;0.1%") for v, s in shares]
+        yield f"<section><h3>{escape(name)}</h3>{_html_table([], rows)}</section>"

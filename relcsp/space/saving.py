@@ -1,0 +1,68 @@
+"""A space in a DuckDB file: the inspection views for any client, and the packed core for relcsp."""
+
+import hashlib
+import os
+from contextlib import closing
+
+import duckdb
+
+from relcsp.engines.connection import Scratch, literal
+from relcsp.formats.saved import FORMAT_TABLE, attached, has_format_table
+from relcsp.model.errors import InputError
+from relcsp.model.files import replacing
+from relcsp.space.choices import Choices
+from relcsp.space.compiled import Compiled
+from relcsp.space.packing import pack, unpack
+from relcsp.space.views import STORE, TABLES, Inspection
+
+FORMAT_VERSION = 1
+_PIECE_BYTES = 2**26
+
+
+def save(path: str | os.PathLike[str], compiled: Compiled, choices: Choices, inspection: Inspection) -> None:
+    header, data = pack(compiled, choices)
+    with replacing(path) as draft, closing(Scratch()) as scratch:
+        try:
+            with scratch.cursor() as cursor:
+                # The oldest storage format, so that clients of DuckDB 1.0 and later can open it.
+                options = "TYPE duckdb, STORAGE_VERSION 'v1.0.0'"
+                cursor.execute(
+                    f"ATTACH {literal(str(draft.absolute()))} AS saved ({options}); USE saved; BEGIN"
+                )
+                inspection.install(cursor, "TABLE", range(len(inspection.tables["relations"])))
+                cursor.execute(f"CREATE TABLE {FORMAT_TABLE} AS SELECT {FORMAT_VERSION} AS version")
+                cursor.execute(f"CREATE TABLE {STORE}.header (header VARCHAR, sha256 VARCHAR)")
+                cursor.execute(f"INSERT INTO {STORE}.header VALUES (?, ?)", [header, _digest(header, data)])
+                cursor.execute(f"CREATE TABLE {STORE}.arrays (start BIGINT, data BLOB)")
+                for start in range(0, len(data), _PIECE_BYTES):
+                    piece = data[start : start + _PIECE_BYTES]
+                    cursor.execute(f"INSERT INTO {STORE}.arrays VALUES (?, ?)", [start, piece])
+                cursor.execute("COMMIT; CHECKPOINT saved; USE memory; DETACH saved")
+        except duckdb.Error as error:
+            raise InputError(f"cannot write {path}: {str(error).splitlines()[0]}") from None
+
+
+def restore(path: str | os.PathLike[str]) -> tuple[Compiled, Choices, Inspection]:
+    with attached(path) as database:
+        if not has_format_table(database):
+            raise InputError(f"{path} is not a saved space: for a database of tables, use relcsp.read")
+        versions = database.execute(f"SELECT version FROM {FORMAT_TABLE}").fetchall()
+        if len(versions) == 1 and isinstance(versions[0][0], int) and versions[0][0] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} was saved by a newer relcsp, in format version {versions[0][0]}; "
+                f"this one reads up to version {FORMAT_VERSION}: upgrade relcsp"
+            )
+        headers = database.execute(f"SELECT header::VARCHAR, sha256 FROM {STORE}.header").fetchall()
+        pieces = database.execute(
+            f"SELECT coalesce(data, '')::BLOB FROM {STORE}.arrays ORDER BY start"
+        ).fetchall()
+        tables = {name: database.sql(f"FROM {STORE}.{name}").to_arrow_table() for name in TABLES}
+    header, digest = headers[0] if len(headers) == 1 else ("", None)
+    data = b"".join(piece for (piece,) in pieces)
+    if versions != [(FORMAT_VERSION,)] or digest != _digest(header or "", data):
+        raise InputError(f"{path} is damaged: it has changed since it was saved; compile the problem again")
+    return *unpack(header, data), Inspection(tables)
+
+
+def _digest(header: str, data: bytes) -> str:
+    return hashlib.sha256(header.encode() + data).hexdigest()

@@ -1,0 +1,94 @@
+"""The inspection views in a DuckDB database. Only here do users' names appear in SQL, always quoted."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from relcsp.engines.connection import Scratch, quoted
+from relcsp.model import limits
+from relcsp.model.errors import InputError
+
+STORE = "relcsp_store"
+TABLES = ("variables", "labels", "constraints", "nodes", "steps", "cells", "relations")
+# Each view takes a millisecond to make. The view `cells` has every relation in any case.
+_MOST_RELATION_VIEWS = 2000
+
+
+@dataclass(frozen=True)
+class Inspection:
+    tables: dict[str, pa.Table]
+
+    def query(self, query: str) -> pa.Table:
+        """Each query gets a database of its own, so none can change what another sees."""
+        if not isinstance(query, str) or not query.strip():
+            raise InputError("give a SQL query, such as FROM nodes")
+        text = query.casefold()
+        lists_views = re.search(r"\b(show|information_schema|duckdb_\w+)\b", text)
+        views = self.tables["relations"]["view"].to_pylist()
+        wanted = [i for i, view in enumerate(views) if lists_views or quoted(view)[1:-1].casefold() in text]
+        with closing(Scratch()) as scratch:
+            try:
+                with scratch.cursor() as cursor:
+                    cursor.execute("SET GLOBAL preserve_insertion_order = true")
+                    self.install(cursor, "VIEW", wanted)
+                    result = cursor.sql(query)
+                    return pa.table({}) if result is None else result.to_arrow_table()
+            except duckdb.Error as error:
+                raise InputError(f"the query failed: {error}") from None
+
+    def install(self, cursor: duckdb.DuckDBPyConnection, kind: str, relations: Sequence[int]) -> None:
+        """Put the tables in the database as a TABLE or VIEW each, and the views over them."""
+        cursor.execute(f"CREATE SCHEMA {STORE}")
+        for name, table in self.tables.items():
+            cursor.register(f"arrow_{name}", table)
+            cursor.execute(f"CREATE {kind} {STORE}.{name} AS FROM arrow_{name}")
+        for file in ("views.sql", "queries.sql"):
+            cursor.execute((_sql_folder() / file).read_text(encoding="utf-8"))
+        for done, statement in enumerate(self._relation_views(relations[:_MOST_RELATION_VIEWS])):
+            limits.report("making views", done)
+            cursor.execute(statement)
+
+    def _relation_views(self, relations: Sequence[int]) -> Iterator[str]:
+        names, types = (self.tables["variables"][column].to_pylist() for column in ("name", "type"))
+        listed = self.tables["relations"].to_pylist() if relations else []
+        for view, storage, scope in (listed[index].values() for index in relations):
+            columns = [quoted(name) for name in distinct_names(names[variable] for variable in scope)]
+            sets = ", ".join(
+                f"list(l.value ORDER BY l.code) FILTER (l.variable = {variable})::{types[variable]}[] AS {column}"
+                for variable, column in zip(scope, columns, strict=True)
+            )
+            yield (
+                f"CREATE VIEW ctuples.{quoted(view)} AS SELECT {sets} FROM {STORE}.cells c "
+                f'JOIN {STORE}.labels l ON l.variable = {scope}[c."position" + 1] AND l.code = c.code '
+                f"WHERE c.storage = {storage} GROUP BY c.ctuple ORDER BY c.ctuple"
+            )
+            # Columns go by position here, so that no user's name can meet one of ours.
+            source = f"ctuples.{quoted(view)} t({', '.join(f'c{i}' for i in range(len(scope)))})"
+            unnested = "".join(f", unnest(t.c{i}) u{i}(v)" for i in range(len(scope)))
+            values = ", ".join(f"u{i}.v AS {column}" for i, column in enumerate(columns))
+            yield f"CREATE VIEW tuples.{quoted(view)} AS SELECT {values} FROM {source}{unnested}"
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """DuckDB ignores case even in quoted names, so later names that would clash get a number."""
+    copies, taken, result = Counter[str](), set[str](), []
+    for name in names:
+        unique = name
+        while unique.casefold() in taken:
+            copies[name.casefold()] += 1
+            unique = f"{name}_{copies[name.casefold()] + 1}"
+        taken.add(unique.casefold())
+        result.append(unique)
+    return result
+
+
+def _sql_folder() -> Path:
+    """In a wheel it is inside the package, and in a checkout beside it."""
+    package = Path(__file__).parent.parent
+    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
