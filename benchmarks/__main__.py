@@ -10,6 +10,9 @@ from benchmarks.harness import Settings
 
 SUITES = [
     "joins",
+    "decompositions",
+    "hd_dbt",
+    "tr",
     "reading",
     "reading_tables",
 ]

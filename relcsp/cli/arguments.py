@@ -35,6 +35,17 @@ _JOINING: dict[str, dict[str, Any]] = {
     "--decomposition": {"metavar": "FILE", "help": "use this decomposition, once it is validated"},
 }
 _SEARCHING: dict[str, dict[str, Any]] = {}
+_STRUCTURED: dict[str, dict[str, Any]] = {
+    "--forward-checking": {"action": argparse.BooleanOptionalAction, "help": "for hd-dbt (default: on)"},
+    "--completion": {"metavar": "HOW", "help": "for hd-dbt: cover (default) or leaf"},
+    "--root": {
+        "metavar": "R",
+        "help": "for hd-dbt: be, lc, sc, lns, ls, mcn (default), lcn, hn, or a hybrid such as be+mcn",
+    },
+    "--child-order": {"metavar": "O", "help": "for hd-dbt: given, static or dynamic (default)"},
+    "--restarts": {"action": argparse.BooleanOptionalAction, "help": "for mac and hd-dbt"},
+    "--level": {"type": int, "metavar": "K", "help": "for tr: 1 is TR (default), 2 is TR^2, up to 4"},
+}
 
 
 def add_input(parser: argparse.ArgumentParser, what: str = "") -> None:
@@ -58,7 +69,7 @@ def add_method(parser: argparse.ArgumentParser, task: str) -> None:
     group = parser.add_argument_group("method")
     names = [name for name, tasks in METHODS.items() if task in tasks]
     group.add_argument("--method", choices=names, default="auto", metavar="M", help=", ".join(names))
-    _add(group, _JOINING | (_SEARCHING if task == "solve" else {}))
+    _add(group, _JOINING | (_SEARCHING | _STRUCTURED if task == "solve" else {}))
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -94,8 +105,12 @@ def problem_of(args: argparse.Namespace) -> Problem:
     return read(args.input, **_given(args, [*_READING, *(limit.name for limit in fields(InputLimits))]))
 
 
+def bounds_of(args: argparse.Namespace) -> InputLimits:
+    return InputLimits(**_given(args, [limit.name for limit in fields(InputLimits)]))
+
+
 def method_options(args: argparse.Namespace) -> dict[str, Any]:
-    return _given(args, [*_JOINING, *_SEARCHING, "seed"])
+    return _given(args, [*_JOINING, *_SEARCHING, *_STRUCTURED, "seed"])
 
 
 def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:

@@ -1,11 +1,13 @@
 """Hypergraphs in the HyperBench and PACE 2019 formats, and those of problems."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from relcsp.formats.reading import TABLE_SUFFIXES
 from relcsp.formats.source import plain_name, read_text
 from relcsp.model import limits
 from relcsp.model.codebook import Codebook
@@ -31,6 +33,11 @@ def of_problem(network: Network, codebook: Codebook) -> Named:
     """The variables in order of declaration, and one edge for each table in order."""
     edges = _distinct([constraint.name or "definition" for constraint in network.constraints])
     return Named(Hypergraph.of(network), [variable.name for variable in codebook.variables], edges)
+
+
+def may_be_hypergraph(path: Path) -> bool:
+    """Published hypergraphs have any suffix, but none of a problem's."""
+    return os.path.isfile(path) and plain_name(path).suffix.lower() not in (*TABLE_SUFFIXES, ".xml", ".cnf")
 
 
 def read_hypergraph(
