@@ -1,6 +1,7 @@
 """Reading time against size, for each kind of table file: ten times the rows, ten times as long."""
 
-import time
+import subprocess
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,8 +10,16 @@ import numpy as np
 import openpyxl
 import polars as pl
 
-import relcsp
 from benchmarks.harness import Report, Settings, target
+
+READ = """
+import sys, time
+import duckdb, openpyxl, pyarrow.compute, pyarrow.csv, pyarrow.parquet, relcsp.formats.tables
+from relcsp import read
+started = time.process_time()
+read(sys.argv[1])
+print(time.process_time() - started)
+"""
 
 
 def table(rows: int) -> pl.DataFrame:
@@ -48,7 +57,7 @@ def write_files(count: int, path: Path) -> None:
 def write_rules(count: int, path: Path) -> None:
     path.mkdir()
     (path / "domains.csv").write_text("variable,value\n" + "".join(f"x{i},1..9\n" for i in range(count + 1)))
-    (path / "rules.sql").write_text("".join(f"x{i} < 5 OR x{i + 1} > 2\n" for i in range(count)))
+    (path / "rules.sql").write_text("".join(f"x{i} < {i} OR x{i + 1} > -{i}\n" for i in range(count)))
 
 
 # What is read, its file's name, the smaller size, and how to write it.
@@ -65,9 +74,9 @@ CASES: list[tuple[str, str, int, Callable[[int, Path], object]]] = [
 
 
 def seconds_to_read(path: Path) -> float:
-    started = time.process_time()
-    relcsp.read(path)
-    return time.process_time() - started
+    """In a new process, where nothing is cached."""
+    program = [sys.executable, "-c", READ, path]
+    return float(subprocess.run(program, check=True, capture_output=True, text=True).stdout)
 
 
 def run(settings: Settings) -> None:
@@ -78,7 +87,7 @@ def run(settings: Settings) -> None:
         small, large = settings.scratch / f"small-{name}", settings.scratch / f"large-{name}"
         write(size, small)
         write(10 * size, large)
-        short, long = min(seconds_to_read(small) for _ in range(2)), seconds_to_read(large)
+        short, long = seconds_to_read(small), seconds_to_read(large)
         ratios.append(long / short)
         report.add(title, f"{size:,}", short, long, ratios[-1])
     target("The largest ratio", max(ratios), at_most=15)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from relcsp.tabulation.rules_syntax import Node, name_of, query, references, ren
 FALSE, TRUE, NULL = range(3)
 
 _CHUNK = 2**19
+_MOST_REMEMBERED = 256
 _MOST_CLAUSES = 64
 _MOST_DECIMALS = 6
 
@@ -77,7 +79,7 @@ class Condition:
             f"FROM (SELECT {', '.join(columns)} FROM range({start}, {stop}) AS combinations(i)))"
         )
         try:
-            result = query(statement, parameters).fetchnumpy()
+            result = (_remembered if stop - start <= _MOST_REMEMBERED else _fetched)(statement, *parameters)
         except duckdb.Error as error:
             raise InputError(f"{where} cannot be evaluated: {str(error).splitlines()[0]}") from None
         if not result["logical"].all():
@@ -85,6 +87,13 @@ class Condition:
                 f"{where} must be true or false, but gives other values: compare it to something"
             )
         return np.asarray(result["truth"], np.uint8)
+
+
+def _fetched(statement: str, *parameters: str) -> dict[str, Array]:
+    return query(statement, list(parameters)).fetchnumpy()
+
+
+_remembered = lru_cache(maxsize=4096)(_fetched)
 
 
 def _sql_type(values: Array) -> str:

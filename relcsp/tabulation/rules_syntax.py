@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from relcsp.model.errors import InputError
@@ -86,7 +86,13 @@ def parse(text: str, where: str) -> Node:
 def render(tree: Node) -> str:
     statement = _template()["statements"][0]
     whole = _template() | {"statements": [statement | {"node": statement["node"] | {"select_list": [tree]}}]}
-    return query("SELECT json_deserialize_sql(?)", [json.dumps(whole)]).fetchone()[0].removeprefix("SELECT ")
+    return _rendered(re.sub(r'("query_location\w*": )\d+', r"\g<1>0", json.dumps(whole)))
+
+
+@lru_cache(maxsize=4096)
+def _rendered(tree: str) -> str:
+    """A statement takes a millisecond, and rules repeat the same few comparisons."""
+    return query("SELECT json_deserialize_sql(?)", [tree]).fetchone()[0].removeprefix("SELECT ")
 
 
 def children(node: Node) -> list[Node]:

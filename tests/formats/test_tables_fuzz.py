@@ -6,11 +6,16 @@ import random
 import zipfile
 
 import duckdb
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
 
 from relcsp.formats.reading import read_model
+from relcsp.formats.source import decode
+from relcsp.formats.tables import delimited
+from relcsp.formats.tables.options import Options
+from relcsp.formats.tables.words import Notation, Origin, Word, all_plain, all_unlike, fold, stored_word
 from relcsp.model.coding import encode
 from relcsp.model.errors import Error
 
@@ -114,3 +119,31 @@ def test_stored_files(tmp_path, name):
         path.write_bytes(data if rng.random() < 0.7 else damaged(whole, rng))
         outcomes.add(accepts(path, rng))
     assert False in outcomes
+
+
+def test_both_csv_parsers_see_the_same_cells(monkeypatch):
+    def cells(text, large):
+        monkeypatch.setattr(delimited, "_LARGE", large)
+        try:
+            grid = delimited.read_grid(text, "t", Options(delimiter=","))
+        except Error as error:
+            return str(error)
+        return {place: grid.texts[code] for place, code in np.ndenumerate(grid.codes) if code}
+
+    rng = random.Random(4)
+    for _ in range(400 * ROUNDS):
+        text = decode(damaged(b'a,b\n1,"x,""y"""\n\n"2\n3",\nNA,z\n', rng), "t")
+        assert cells(text, 0) == cells(text, 10**9), text
+
+
+def test_the_quick_tests_on_text_are_cautious():
+    rng, notation, plain = random.Random(5), Notation(";", False, None, None), 0
+    pieces = [*"aAeE01.,-+' *#|\u2212\uff11\u0301\u200b\xa0\u2019ßİ", "ss", "true", "N/A"]
+    for _ in range(5000 * ROUNDS):
+        texts = {"".join(rng.choices(pieces, k=rng.randint(1, 3))) for _ in range(2)}
+        if all_plain(list(texts)):
+            plain += 1
+            assert all(stored_word(text).value is None for text in texts)
+            assert all(notation.cell(text) == [Word(text, Origin.TYPED)] for text in texts)
+            assert not all_unlike(texts) or len(set(map(fold, texts))) == len(texts)
+    assert plain > 100

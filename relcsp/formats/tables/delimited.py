@@ -8,13 +8,17 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from relcsp.formats.columns import as_numpy
 from relcsp.formats.source import decode, read_bytes
 from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.options import Options, option
+from relcsp.model import limits
 from relcsp.model.errors import InputError, note
 
 # In order of preference: where two fit, the commas are the ones likely to be inside the cells.
 _DELIMITERS = "\t;,"
+# From this many characters on, Arrow's parser repays its import.
+_LARGE = 2**21
 _SAMPLE = 2**16
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n]) *"(?:[^"]|"")*+(?:"|\Z)')
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
@@ -38,10 +42,8 @@ def text_of(path: Path, options: Options) -> str:
     if stray is not None and options.encoding is None:
         number = len(re.findall(rb"\r\n?|\n", data[:stray]))
         line = text.split("\n", number + 1)[: number + 1][-1][:80]
-        choice = option("encoding", "NAME")
-        note(
-            f"{path} is not UTF-8, and its line {number + 1} is read as {line!r}; if that is wrong, give {choice}"
-        )
+        guess = f"{path} is not UTF-8, and its line {number + 1} is read as {line!r}"
+        note(f"{guess}; if that is wrong, name the code page with {option('encoding', 'cp1250')}")
     return text
 
 
@@ -53,7 +55,40 @@ def read_grid(text: str, where: str, options: Options, tabs_expected: bool = Fal
     if declared := re.match(r'(?i)"?sep=([^"\n])"?[,;\t]*(?=\n)', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = delimiter or _sniff(text[:_SAMPLE], tabs_expected)
+    if len(text) > _LARGE and (grid := _regular_grid(text, delimiter, where)):
+        return grid
     return Grid.of(itertools.chain.from_iterable(_records(text, delimiter, where)), where, delimiter)
+
+
+def _regular_grid(text: str, delimiter: str, where: str) -> Grid | None:
+    """None unless the rows are all one length and no quote is padded, where the two parsers agree."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    if ' "' in text or delimiter == " " or not delimiter.isascii():
+        return None
+    names = [str(index) for index in range(text.partition("\n")[0].count(delimiter) + 1)]
+    ending = "\n" * (not text.endswith("\n")) + _END + delimiter * (len(names) - 1)
+    limits.reserve(6 * len(text), f"reading {where}")
+    batches = []
+    try:
+        for batch in arrow_csv.open_csv(
+            pa.BufferReader((text + ending).encode()),
+            arrow_csv.ReadOptions(column_names=names, block_size=2**22, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+            ),
+        ):
+            batches.append(batch)
+            limits.report("reading", len(batches) * 2**22, len(text))
+    except (pa.ArrowException, UnicodeError):
+        return None
+    columns = [column.combine_chunks() for column in pa.Table.from_batches(batches).columns]
+    if columns[0][-1].as_py() != _END:
+        return None
+    coded = [(column.dictionary.to_pylist(), as_numpy(column.indices)[:-1]) for column in columns]
+    return Grid.of_columns(coded, where, delimiter)
 
 
 def _records(text: str, delimiter: str, where: str) -> Iterator[list[list[str]]]:

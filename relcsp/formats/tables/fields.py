@@ -7,26 +7,35 @@ import numpy as np
 
 from relcsp.formats.tables.options import Options, option
 from relcsp.formats.tables.sheet import Sheet, recoded
-from relcsp.formats.tables.words import Notation, Origin, Word, stored_word
+from relcsp.formats.tables.words import Notation, Origin, Word, all_plain, stored_word
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Column
+from relcsp.model.values import kind_of
 
 _INTEGERS = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17}),)*+")
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The column's values are numbers, Booleans or `Word`s."""
+    """The column's values are numbers, Booleans, plain texts or `Word`s."""
 
     sheet: Sheet
     index: int
     column: Column
 
+    @property
+    def kind(self) -> str | None:
+        """None if there are no values, and "words" if they have yet to be given a kind."""
+        values = self.column.values
+        return "words" if len(values) and isinstance(values[0], Word) else kind_of(values)
+
     def words(self) -> list[Word]:
         values = self.column.values.tolist()
-        return values if self.column.values.dtype == object else [stored_word(value) for value in values]
+        if self.kind == "text" and self.sheet.typed_in:
+            return [Word(text, Origin.TYPED) for text in values]
+        return values if self.kind == "words" else [stored_word(value) for value in values]
 
     def place(self, position: int) -> str:
         """The first cell that holds the value at this position."""
@@ -38,7 +47,7 @@ class Field:
 
 def field_of(sheet: Sheet, index: int, notation: Notation, options: Options) -> Field:
     filled, empty = sheet.columns[index]
-    if filled.values.dtype != object:
+    if filled.values.dtype != object or all_plain(filled.values.tolist()):
         column = filled
     elif not sheet.typed_in:
         column = replace(filled, values=np.array([stored_word(text) for text in filled.values], object))

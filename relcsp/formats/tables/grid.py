@@ -18,6 +18,10 @@ _BATCH = 512
 _MOST_TITLE_ROWS = 100
 
 
+def _numbering() -> dict[str, int]:
+    return defaultdict(itertools.count(1).__next__, {"": 0})
+
+
 @dataclass
 class Grid:
     """`texts[codes[row, column]]` is a cell's text, without padding. Code 0 is the empty cell."""
@@ -31,7 +35,7 @@ class Grid:
     @staticmethod
     def of(rows: Iterable[Sequence[str]], where: str, delimiter: str = "") -> "Grid":
         """From rows of any lengths. The work for each cell is done inside `map` and NumPy."""
-        known: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+        known = _numbering()
         batches, height, width, rows = [], 0, 0, iter(rows)
         while batch := list(itertools.islice(rows, _BATCH)):
             lengths = np.fromiter(map(len, batch), np.int64, len(batch))
@@ -54,6 +58,15 @@ class Grid:
             else:
                 block[spans(np.zeros_like(lengths), lengths)] = bare[flat]
         return Grid(where, np.array(list(distinct), object), codes, delimiter)
+
+    @staticmethod
+    def of_columns(columns: list[tuple[list[str], Array]], where: str, delimiter: str) -> "Grid":
+        """From each column's distinct texts, and which of them each row has."""
+        known = _numbering()
+        lookups = [list(map(known.__getitem__, map(trimmed, texts))) for texts, _ in columns]
+        kind = code_type(len(known))
+        codes = [np.array(lookup, kind)[picks] for lookup, (_, picks) in zip(lookups, columns, strict=True)]
+        return Grid(where, np.array(list(known), object), np.array(codes).T, delimiter)
 
     def row(self, index: int) -> list[str]:
         """The row's cells that are not empty."""
@@ -90,7 +103,7 @@ class Grid:
 
     def _cells(self, codes: Array) -> Cells:
         empty = codes == 0
-        used = Column.of(codes[~empty])
+        used = Column.of(codes[~empty] if empty.any() else codes)
         return Cells(Column(self.texts[used.values], used.cells), empty if empty.any() else None)
 
     def _only_numbers_rows(self, codes: Array) -> bool:

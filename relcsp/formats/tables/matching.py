@@ -9,12 +9,12 @@ import numpy as np
 
 from relcsp.formats.tables.fields import Field
 from relcsp.formats.tables.options import Options, option
-from relcsp.formats.tables.words import Origin, Word, fold
+from relcsp.formats.tables.words import Origin, Word, all_unlike, fold
 from relcsp.model import limits
 from relcsp.model.arrays import code_type
 from relcsp.model.errors import InputError, note
 from relcsp.model.rows import Column
-from relcsp.model.values import Value, kind_of, value_array
+from relcsp.model.values import Value, value_array
 
 _MOST_NOTES = 5
 
@@ -28,8 +28,9 @@ class Spelled(NamedTuple):
 
 def matched_columns(name: str, fields: Sequence[Field], declared: bool, options: Options) -> list[Column]:
     """A variable's columns with values of one kind. If it is `declared`, the first field does that."""
-    kinds = {kind_of(field.column.values) for field in fields} - {None}
-    if kinds <= {"numbers"} or kinds == {"Booleans"}:
+    kinds = {field.kind for field in fields} - {None}
+    settled = kinds == {"text"} and all_unlike(set().union(*(f.column.values.tolist() for f in fields)))
+    if settled or kinds <= {"numbers"} or kinds == {"Booleans"}:
         return [field.column for field in fields]
     groups = [Spelled(field.words(), field.place) for field in fields]
     spellings, kept_apart = matched_spellings(groups, options)

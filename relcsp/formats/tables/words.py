@@ -3,7 +3,7 @@
 import enum
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -15,6 +15,8 @@ _ASCII_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212
 _QUOTED = r"'(?:[^']|'')*'"
 _MEMBER = re.compile(rf"\s*({_QUOTED}(?=\s*(?:\||\Z))|[^|]*)\s*(\||\Z)")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!)")
+_MORE_THAN_TEXT = re.compile(r"(?im)^(?:['#]|[^\w\n]*+(?:true|false|(?:[\de]|[^\w\n])*+)[^\w\n]*+$)")
+_SPACING = re.compile("[" + _PADDING.replace("\n", "") + "]+")
 _BOOLEANS = {"true": True, "false": False}
 _GROUP_MARKS = "\xa0\u202f\u2009'\u2019"
 
@@ -50,6 +52,19 @@ def trimmed(text: str) -> str:
 def fold(text: str) -> str:
     """The same for texts that differ only in letter case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", trimmed(text)).casefold().split())
+
+
+def all_plain(texts: Sequence[str]) -> bool:
+    """A quick, cautious test that each text is one word, as it stands, and neither number nor Boolean."""
+    lines = "\n".join(texts)
+    tidy = lines.count("\n") == len(texts) - 1 and unicodedata.is_normalized("NFKC", lines)
+    return tidy and "|" not in lines and not _MORE_THAN_TEXT.search(lines)
+
+
+def all_unlike(texts: Collection[str]) -> bool:
+    """A quick, cautious test that no two of these plain texts have the same `fold`."""
+    keys = _SPACING.sub("", "\n".join(texts).casefold()).split("\n")
+    return len(set(keys)) == len(texts)
 
 
 def is_number(text: str) -> bool:
