@@ -24,12 +24,12 @@ def disjoint(table: Table) -> Table:
     """The same tuples, each in one row."""
     if table.is_plain:
         return to_table(MemoryEngine().distinct(from_table(table)))
-    return table if len(table) < 2 else _paths(_diagram(table), table.sizes, listed=True)
+    return table if len(table) < 2 else _paths(layers_of(table), table.sizes, listed=True)
 
 
 def complement(table: Table) -> Table:
     """The tuples that the table lacks, as disjoint ctuples. A clause of k literals gives k of them."""
-    return _paths(_diagram(table), table.sizes, listed=False)
+    return _paths(layers_of(table), table.sizes, listed=False)
 
 
 class _Layer(NamedTuple):
@@ -41,7 +41,7 @@ class _Layer(NamedTuple):
     state_count: int
 
 
-def _diagram(table: Table) -> list[_Layer]:
+def layers_of(table: Table) -> list[_Layer]:
     """A deterministic diagram of the tuples, by subset construction: a state is a set of row endings."""
     endings, cells_by_level, following_by_level, open_by_level = np.zeros(len(table), np.int64), [], [], []
     is_open = np.ones(1, bool)
