@@ -62,7 +62,8 @@ def coded_solutions(network):
 def solutions(model):
     """The visible values in each solution of the tables, so with repeats if a hidden variable is loose."""
     network, codebook = encode(model)
-    return sorted(tuple(codebook.solution(codes).values()) for codes in coded_solutions(network))
+    found = map(codebook.solution, coded_solutions(network))
+    return sorted(tuple(solution[name] for name in codebook.visible) for solution in found)
 
 
 def assignments(model):

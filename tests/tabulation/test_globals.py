@@ -176,7 +176,7 @@ def test_objectives_over_lists(encoding, kind, combine):
     found = coded_solutions(network)
     assert len(found) == 27
     for codes in found:
-        a, b, c = (solution := codebook.solution(codes)).values()
+        a, b, c = map((solution := codebook.solution(codes)).get, "abc")
         expected = combine([2 * a, -b, 3 * (c == 1), 2])
         assert network.objective.of(codes) + model.goal.offset == model.goal.value(solution) == expected
 
