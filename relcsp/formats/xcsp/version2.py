@@ -14,6 +14,7 @@ from relcsp.model.rows import Rows
 from relcsp.model.values import Ranges
 from relcsp.tabulation import constraints
 from relcsp.tabulation.constraints import Condition
+from relcsp.tabulation.element import Items
 from relcsp.tabulation.element import element as element_constraint
 from relcsp.tabulation.tabulator import Tabulator
 from relcsp.tabulation.terms import Term, call, joined
@@ -112,7 +113,7 @@ class Reader2:
             (bound,) = self._terms(parts[3])
             constraints.intension(self.tabulator, name, call(operator, joined("add", terms), bound))
         elif kind.lower() == "element" and (parts := _ELEMENT.fullmatch(parameters)):
-            items = {(i,): item for i, item in enumerate(self._terms(parts[2]), 1)}
+            items: Items = {(i,): item for i, item in enumerate(self._terms(parts[2]), 1)}
             index, value = self._terms(f"{parts[1]} {parts[3]}")
             element_constraint(self.tabulator, name, items, [index], Condition("eq", value))
         elif kind.lower() in ("weightedsum", "element"):
