@@ -3,6 +3,7 @@
 import datetime
 import uuid
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,19 +60,20 @@ def from_arrow(array: Any, where: str) -> Column:
         return Column.of(np.zeros(0, np.int64))
     if pa.types.is_integer(array.type) or pa.types.is_floating(array.type) or pa.types.is_boolean(array.type):
         return from_numpy(as_numpy(array), where)
-    if is_list(array.type):
+    if _is_list(array.type):
         return _from_lists(array, where)
-    return _from_distinct(*distinct_cells(array, where), where)
+    return _from_distinct(*_distinct_cells(array, where), where)
 
 
-def distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:
+def _distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:
     """The Python values that occur in an Arrow array, a null being None, and which of them each row has."""
     import pyarrow as pa
 
     try:
         if pa.types.is_dictionary(array.type):
             # A dictionary may hold nulls and values that no row has.
-            array = _decoded(array)
+            array = without_views(array)
+            array = array.cast(array.type.value_type)
         if isinstance(array.type, pa.BaseExtensionType) or pa.types.is_null(array.type):
             return array.to_pylist(), np.arange(len(array))
         coded = array.dictionary_encode(null_encoding="encode")
@@ -83,7 +85,7 @@ def distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:
         ) from None
 
 
-def is_list(kind: Any) -> bool:
+def _is_list(kind: Any) -> bool:
     import pyarrow as pa
 
     lists = (pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType)
@@ -109,20 +111,27 @@ def scalar(item: Any) -> Any:
     return str(item) if isinstance(item, uuid.UUID) else item
 
 
-def _decoded(array: Any) -> Any:
+def without_views(array: Any) -> Any:
+    """Arrow cannot yet pick rows from the kind of text that Polars writes."""
     import pyarrow as pa
 
-    kind = array.type.value_type
-    if pa.types.is_string_view(kind):
-        kind = pa.large_string()
-        array = array.cast(pa.dictionary(array.type.index_type, kind))
-    return array.cast(kind)
+    kind = array.type
+    if pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
+        return array.cast(pa.dictionary(kind.index_type, pa.large_string()))
+    if _is_list(kind) and pa.types.is_string_view(kind.value_type):
+        return array.cast(pa.large_list(pa.large_string()))
+    return array.cast(pa.large_string()) if pa.types.is_string_view(kind) else array
 
 
 def _plain_cell(cell: Any, where: str) -> Any:
     if isinstance(cell, _COLLECTIONS):
-        return [item if item is ANY else plain_value(scalar(item), where) for item in cell]
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
+        items = np.atleast_1d(cell) if isinstance(cell, np.ndarray) else cell
+        return [item if item is ANY else plain_value(scalar(item), where) for item in items]
+    if (
+        cell is None
+        or type(cell).__name__ in ("NAType", "NaTType")
+        or (isinstance(cell, Real) and cell != cell)
+    ):
         raise InputError(f"{where}: {_MISSING}")
     return cell if cell is ANY else plain_value(scalar(cell), where)
 
@@ -157,7 +166,7 @@ def _from_lists(array: Any, where: str) -> Column:
     lengths = as_numpy(pc.list_value_length(array)).astype(np.int64)
     if flat.null_count:
         raise _missing(where, lengths.cumsum().searchsorted(as_numpy(flat.is_null()).argmax(), side="right"))
-    if is_list(flat.type):
+    if _is_list(flat.type):
         raise InputError(f"{where}: a cell may be a list of values, but not a list of lists")
     members = from_arrow(flat, f"{where}, among the items of its lists")
     starts = lengths.cumsum() - lengths

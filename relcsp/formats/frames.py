@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,7 @@ def _is(data: Any, library: str, *classes: str) -> bool:
 def _frame_columns(data: Any, scope: tuple[str, ...] | None, where: str) -> Named | None:
     """The data's columns, named None where they have no name; None if it is not kept by columns."""
     if isinstance(data, Mapping):
+        data = {name: _listed(cells) for name, cells in data.items()}
         length = next((len(cells) for cells in data.values() if _is_column(cells)), 1)
         return [(name, cells if _is_column(cells) else [cells] * length) for name, cells in data.items()]
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -90,6 +91,12 @@ def _query_columns(data: Any, where: str) -> Named:
     return list(zip(table.column_names, table.columns, strict=True))
 
 
+def _listed(item: Any) -> Any:
+    if isinstance(item, np.ndarray) and not item.ndim:
+        return item.item()
+    return list(item) if isinstance(item, Iterator) else item
+
+
 def _is_column(cells: Any) -> bool:
     return isinstance(cells, Sized) and not isinstance(cells, str | bytes | set | frozenset | Mapping)
 
@@ -99,7 +106,7 @@ def _row_columns(data: Any, scope: tuple[str, ...] | None, where: str) -> Named:
         raise InputError(f"{where}: give rows or a frame, not {data!r}; relcsp.read(path) reads files")
     if not isinstance(data, Iterable) or (isinstance(data, np.ndarray) and data.ndim != 1):
         raise InputError(f"{where}: give rows, a two-dimensional array or a frame, not {type(data).__name__}")
-    rows = list(data)
+    rows = list(map(_listed, data))
     if rows and isinstance(rows[0], Mapping):
         return _record_columns(rows, where)
     if scope is None:

@@ -18,6 +18,8 @@ from relcsp.tabulation.rules_clauses import NULL, TRUE, Condition, clause_table,
 from relcsp.tabulation.rules_syntax import Node, children, name_of, parse, references, walk
 
 _MOST_VALUES_TO_SUGGEST_FROM = 5000
+# Quoted text is kept, and so is a comment that is never closed, for the parser to refuse.
+_COMMENT = re.compile(r"""--.*|^[ \t]*#.*|/\*(?s:.*?)\*/|(?P<kept>'[^'\n]*'|"[^"\n]*"|/\*(?s:.*))""", re.M)
 
 
 @dataclass(eq=False)
@@ -187,10 +189,8 @@ def rule_lines(text: str) -> list[tuple[int, str]]:
     """The numbered lines of a file of rules, without comments and closing semicolons."""
 
     def uncommented(match: re.Match[str]) -> str:
-        return match[0] if match[0][0] in "'\"" else " " + "\n" * match[0].count("\n")
+        return match["kept"] or " " + "\n" * match[0].count("\n")
 
-    bare = re.sub(
-        r"""'[^'\n]*'|"[^"\n]*"|--.*|^[ \t]*#.*|/\*(?s:.{0,9999}?)\*/""", uncommented, text, flags=re.M
-    )
+    bare = _COMMENT.sub(uncommented, text)
     lines = (line.strip().removesuffix(";").rstrip() for line in bare.split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line]

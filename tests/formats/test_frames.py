@@ -68,6 +68,8 @@ def test_every_source_gives_the_same_rows(source):
         (np.zeros((0, 2)), ["a", "b"], []),
         (np.array([[0.1]], np.float32), ["a"], [(0.1,)]),
         ({"a": "x", "b": {1, 2}}, None, [("x", {1, 2})]),
+        ({"a": np.array(1), "b": iter("xy")}, None, [(1, "x"), (1, "y")]),
+        ([np.array(1), np.array(2)], ["a", "b"], [(1, 2)]),
         ({"a": "x", "b": [1, ANY]}, None, [("x", 1), ("x", ANY)]),
         (pl.DataFrame({"a": [[2, 1], [3], [], [1, 2]]}), None, [({1, 2},), (3,), (set(),), ({1, 2},)]),
         (pa.table({"a": [["z"], ["x", "y"]]})[1:], None, [({"x", "y"},)]),

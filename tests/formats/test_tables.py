@@ -126,6 +126,10 @@ def test_files_as_people_save_them(folder, saved):
         ({"a": "x\nraod", "domains": "variable,value\nx,road"}, {}, [], "did you mean 'road'"),
         ({"a": "colour\nred", "b": "color\nred"}, {}, [("red", "red")], "did you mean 'colour'"),
         ({"a": "x\n(mm)\n1\n2"}, {}, [("(mm)",), ("1",), ("2",)], "row 2.*not a number"),
+        ({"a": "x\nred\nred."}, {}, [("red",), ("red.",)], "did you mean 'red'"),
+        ({"a": "x,Remarks\n1,new"}, {}, [(1, "new")], "'Remarks' is read as a variable"),
+        ({"a": "x\nZoë".encode("cp1252")}, {}, [("Zoë",)], "line 2 is read as 'Zoë'.*--encoding"),
+        ({"a": "x\nŁ".encode("cp1250"), "b": "x\nŁ"}, {"encoding": "cp1250"}, [("Ł",)], ""),
         ({"a": "1,2\n3,4"}, {}, [(3, 4)], "row of names missing"),
         ({"forbidden": "x\n1"}, {}, [], "only forbidden rows"),
         ({"domains": "Value,Variable\n1..2,x\n2,x\n5,x", "forbidden": "x\n2"}, {}, [(1,), (5,)], ""),
@@ -150,10 +154,14 @@ def test_meanings(folder, files, options, solutions, noted):
         ({"a": "x\n1.1\n1.10"}, "--spellings"),
         ({"a": 'x,y\n"1,250",2'}, "row 2, column 'x'.*1.250 or 1250.*--decimal"),
         ({"a": 'x,y\n"26,28",2'}, r"26\|28"),
+        ({"a": "x;y\n7.400;2"}, "7400 or 7.400.*--decimal"),
+        ({"a": "x;y\n7.400;2,5\n1;2.5"}, "7400 or 7.400.*--decimal"),
+        ({"a": "x\nété\nà".encode() + b"\xe9"}, "line 3: a byte is not UTF-8"),
         ({"a": "x,y\n1,2\n3,4,5"}, "row 3, column 3"),
         ({"a": ",y\na,b\nc,d"}, "row 2, column 1"),
         ({"a": "x,,z\n\na,b,c\nd,e,f"}, "row 3, column 2"),
         ({"a": "x,\na,1\nb,2"}, "which row is the header"),
+        ({"a": "Kind:,Size:\nroad,big\ncity,small"}, "whether row 1 is the header"),
         ({"a": "x,x\n1,2"}, "two columns are called 'x'"),
         ({"a": 'x,y\n1,"2\n3,4\n'}, "row 2: a quote"),
         ({"a": "x\na||b"}, "--literal"),
@@ -258,6 +266,14 @@ def test_stored_text_stays_as_it_is(tmp_path):
         read(tmp_path)
 
 
+def test_nulls_in_columns_of_every_kind(tmp_path):
+    categories = pl.Series(["u", None], dtype=pl.Categorical)
+    pl.DataFrame({"a": categories, "b": [["v"], None], "c": [1.0, float("nan")]}).write_ipc(
+        tmp_path / "a.ipc"
+    )
+    assert read(tmp_path, empty="any")[0] == "[('u', 'v', 1)]"
+
+
 def test_database(tmp_path):
     path = tmp_path / "it's.duckdb"
     with duckdb.connect(path) as connection:
@@ -275,8 +291,9 @@ def test_database(tmp_path):
     )
     assert read_model(path).costs == {"price": {"size": {26: Decimal("1.5"), 28: Decimal("1.5")}}}
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
-    with duckdb.connect(path, read_only=True):
-        assert read(path)[0] == "[(26, 'road')]"
+    for read_only in (True, False):
+        with duckdb.connect(path, read_only=read_only):
+            assert read(path)[0] == "[(26, 'road')]"
 
 
 @pytest.mark.parametrize("name", ["none.csv", "none.xlsx", "none.parquet", "none.duckdb", "none.xls"])

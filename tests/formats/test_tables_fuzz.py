@@ -137,7 +137,7 @@ def test_both_csv_parsers_see_the_same_cells(monkeypatch):
 
 
 def test_the_quick_tests_on_text_are_cautious():
-    rng, notation, plain = random.Random(5), Notation(";", False, None, None), 0
+    rng, notation, plain = random.Random(5), Notation(";", False, None, ""), 0
     pieces = [*"aAeE01.,-+' *#|\u2212\uff11\u0301\u200b\xa0\u2019ßİ", "ss", "true", "N/A"]
     for _ in range(5000 * ROUNDS):
         texts = {"".join(rng.choices(pieces, k=rng.randint(1, 3))) for _ in range(2)}

@@ -15,7 +15,7 @@ from relcsp.formats.tables.options import Options
 from relcsp.formats.tables.rule_files import read_rules
 from relcsp.formats.tables.sheet import Sheet
 from relcsp.formats.tables.sources import Source, list_tables
-from relcsp.formats.tables.words import Notation, evident_mark, name_word
+from relcsp.formats.tables.words import Notation, evident_marks, name_word
 from relcsp.model import limits
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, require_one_of
@@ -86,7 +86,7 @@ class _Assembly:
 
     def _notation(self, delimiter: str, sheets: list[Sheet]) -> Notation:
         texts = (text for s in sheets if s.typed_in for cells in s.columns for text in cells.filled.values)
-        return Notation(delimiter, self.options.literal, self.options.decimal, evident_mark(texts))
+        return Notation(delimiter, self.options.literal, self.options.decimal, evident_marks(texts))
 
     def _field(self, sheet: Sheet, index: int) -> Field:
         return field_of(sheet, index, self.notations[sheet.delimiter], self.options)

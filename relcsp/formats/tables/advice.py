@@ -15,6 +15,7 @@ from relcsp.model.values import Domain, Listed, Value
 _MOST_NOTES = 20
 _MOST_SHOWN = 3
 _MOST_COMPARED = 300
+_REMARKS = re.compile("(?i)(note|comment|remark|instruction|description)s?")
 
 
 class _Use(NamedTuple):
@@ -40,6 +41,8 @@ def advise(model: Model, places: Mapping[str, str], domains_place: str) -> None:
     for name, own in uses.items():
         limits.check()
         messages.extend(_unmatched_values(name, model.domains[name], own, domains_place))
+        if model.domains[name] is None:
+            messages.extend(_punctuated(name, own))
     messages.sort(key=lambda message: "did you mean" not in message)
     for message in messages[:_MOST_NOTES]:
         note(message)
@@ -85,6 +88,15 @@ def _lacking(name: str, sources: dict[str, set[Value]], uses: list[_Use]) -> Ite
                 yield f"{source} has {values}, which {use.where} lacks, so no solution has it{hint}"
 
 
+def _punctuated(name: str, uses: list[_Use]) -> Iterator[str]:
+    for use in uses:
+        if use.column.values.dtype == object and len(use.column.values) <= 10 * _MOST_COMPARED:
+            texts = set(use.column.values.tolist())
+            for text in sorted(texts):
+                if text != (bare := text.rstrip(".,;")) and bare and bare in texts:
+                    yield f"{use.where} has {name} = {text!r} as a value of its own; did you mean {bare!r}?"
+
+
 def _listing(name: str, values: list[Value]) -> str:
     more = f" and {len(values) - _MOST_SHOWN:,} more" if len(values) > _MOST_SHOWN else ""
     return f"{name} = {', '.join(map(repr, values[:_MOST_SHOWN]))}{more}"
@@ -111,6 +123,8 @@ def _lone_names(model: Model, uses: Mapping[str, list[_Use]], domains_place: str
             where = uses[name][0].where
             if close := difflib.get_close_matches(name, others, n=1, cutoff=0.8):
                 yield f"{where}: no other table has the variable {name!r}; did you mean {close[0]!r}?"
+            elif _REMARKS.fullmatch(name) and len(listing.scope) > 1:
+                yield f"{where}: the column {name!r} is read as a variable; delete it if it holds remarks"
             elif lone == list(listing.scope) and name == lone[0] and (domains_place or _is_prose(name)):
                 yield (
                     f"{where} shares no variable with another table, so it multiplies the solutions; "
@@ -119,7 +133,7 @@ def _lone_names(model: Model, uses: Mapping[str, list[_Use]], domains_place: str
 
 
 def _is_prose(name: str) -> bool:
-    return len(name.split()) > 3 or name.casefold() in ("notes", "comments", "remarks", "instructions")
+    return len(name.split()) > 3 or bool(_REMARKS.fullmatch(name))
 
 
 def _letters(name: str) -> str:

@@ -42,6 +42,12 @@ def text_of(path: Path, options: Options) -> str:
     if stray is not None and options.encoding is None:
         number = len(re.findall(rb"\r\n?|\n", data[:stray]))
         line = text.split("\n", number + 1)[: number + 1][-1][:80]
+        lenient = data.decode(errors="replace")
+        if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 3 * lenient.count("\ufffd"):
+            raise InputError(
+                f"{path}, line {number + 1}: a byte is not UTF-8, though most of the file is. Retype that "
+                f"line, or name the file's code page with {option('encoding', 'cp1252')}"
+            )
         guess = f"{path} is not UTF-8, and its line {number + 1} is read as {line!r}"
         note(f"{guess}; if that is wrong, name the code page with {option('encoding', 'cp1250')}")
     return text

@@ -83,7 +83,7 @@ class Grid:
             if down.start >= top and (area := self.codes[down, across]).size:
                 # What is merged with the header is no row of the table.
                 area[: 1 if down.start == top else None] = area[0, 0]
-        rows = self.codes[top + 1 :].any(axis=1).nonzero()[0] + top + 1
+        rows = np.flatnonzero(self.codes[top + 1 :].any(axis=1)) + top + 1
         header, columns = [], []
         for index, codes in enumerate(self.codes.T):
             limits.check()
@@ -134,6 +134,13 @@ class Grid:
             return row < gap and counts[row] < width - 1
 
         top = next(row for row in first if row == wide or not is_title(row))
+        for row in first:
+            lone_comment = counts[row] == 1 and self.row(row)[0].startswith("#")
+            if gap <= row < top and counts[row] >= width and not lone_comment:
+                raise InputError(
+                    f"{self.where}: cannot tell whether row {row + 1} is the header or a remark. Put a blank "
+                    "row below a remark; in a header, begin no name with # and end none with a colon"
+                )
         below = filled[filled > top][:2].tolist()
         if width == 1 and len(below) == 2 and below[0] > top + 1 and below[1] == below[0] + 1:
             title, name, value = (self.row(row)[0] for row in (top, *below))

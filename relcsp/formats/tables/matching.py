@@ -34,7 +34,7 @@ def matched_columns(name: str, fields: Sequence[Field], declared: bool, options:
         return [field.column for field in fields]
     groups = [Spelled(field.words(), field.place) for field in fields]
     spellings, kept_apart = matched_spellings(groups, options)
-    values = None if kept_apart else _as_numbers(name, groups, declared)
+    values: Sequence[Sequence[Value]] | None = None if kept_apart else _as_numbers(name, groups, declared)
     return [
         _with_values(field.column, given) for field, given in zip(fields, values or spellings, strict=True)
     ]

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+import numpy as np
+
 from relcsp.formats.tables.delimited import text_of
 from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.options import Options
@@ -34,8 +36,8 @@ def _entries(source: Source, options: Options) -> Iterator[tuple[str, str, str]]
         heading = [fold(cell.strip('" ')) for cell in re.split("[,;\t]", text.strip().partition("\n")[0])]
         if source.format == "sql" or sum(map(bool, heading)) == 1 or not set(heading) & set(_HEADINGS):
             # The commas of `size IN (26, 28)` separate no columns.
-            lines = text if source.format == "sql" else "\n".join(map(_unquoted, text.split("\n")))
-            for index, (number, line) in enumerate(rule_lines(lines)):
+            bare = text if source.format == "sql" else "\n".join(map(_unquoted, text.split("\n")))
+            for index, (number, line) in enumerate(rule_lines(bare)):
                 if index or source.format == "sql" or fold(line) not in _HEADINGS:
                     yield f"{source.where}, line {number}", line, ""
             return
@@ -53,7 +55,7 @@ def _table_entries(table: Grid | Sheet) -> Iterator[tuple[int, str, str]]:
     if isinstance(table, Grid):
         rows = [
             (int(row) + 1, table.texts[table.codes[row]].tolist())
-            for row in table.codes.any(axis=1).nonzero()[0]
+            for row in np.flatnonzero(table.codes.any(axis=1))
         ]
     else:
         if any(cells.filled.sets for cells in table.columns):

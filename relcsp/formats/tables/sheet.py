@@ -1,7 +1,7 @@
 """A table as its file holds it, before its cells are given a meaning."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Sheet:
         return Sheet(self.where, [self.header[column]], [cells], numbers, self.typed_in, self.delimiter)
 
 
-def recoded(values: Array, groups: list[Array | None], cells: Array) -> Column:
+def recoded(values: Array, groups: list[Any], cells: Array) -> Column:
     """A column whose cell c holds the positions `groups[c]` of `values`, or any value for None."""
     sets: list[Array | None] = []
     codes = []

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from relcsp.formats.saved import FORMAT_TABLE
 from relcsp.formats.source import plain_name
 from relcsp.formats.tables import delimited, stored
 from relcsp.formats.tables.grid import Grid
@@ -102,7 +103,10 @@ def _tables_in(path: Path, options: Options) -> Iterator[Source]:
     if kind == "workbook":
         yield from _worksheets(path, options)
     elif kind == "database":
-        for schema, table in stored.database_tables(path):
+        tables = stored.database_tables(path)
+        if ("main", FORMAT_TABLE) in tables:
+            raise InputError(f"{path} is a saved space: open it with relcsp.load")
+        for schema, table in tables:
             name = table if schema == "main" else f"{schema}.{table}"
             where = f"{path}, table {name!r}"
             load = partial(stored.read_database_table, path, schema, table, where)

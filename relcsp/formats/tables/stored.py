@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.formats.columns import as_numpy, from_arrow
+from relcsp.formats.columns import as_numpy, from_arrow, without_views
 from relcsp.formats.source import plain_name, read_bytes
 from relcsp.formats.tables.sheet import Cells, Sheet
 from relcsp.model import limits
@@ -55,7 +55,7 @@ def _arrow_file(path: Path, bounds: InputLimits, kind: str) -> Iterator[Any]:
 def database_tables(path: Path) -> list[tuple[str, str]]:
     """Each table's schema and name."""
     with attached(path) as connection:
-        here = "database_name = 'source'"
+        here = "database_name = current_database() AND NOT internal"
         for (view,) in connection.execute(f"SELECT view_name FROM duckdb_views() WHERE {here}").fetchall():
             note(f"{path}: the view {view!r} is left out, since only tables are constraints")
         listing = f"SELECT schema_name, table_name FROM duckdb_tables() WHERE {here} ORDER BY ALL"
@@ -65,8 +65,9 @@ def database_tables(path: Path) -> list[tuple[str, str]]:
 def read_database_table(path: Path, schema: str, table: str, where: str) -> Sheet:
     import pyarrow as pa
 
-    qualified = ".".join('"' + name.replace('"', '""') + '"' for name in ("source", schema, table))
     with attached(path) as connection:
+        (catalog,) = connection.execute("SELECT current_database()").fetchone()
+        qualified = ".".join('"' + name.replace('"', '""') + '"' for name in (catalog, schema, table))
         reader = connection.sql(f"FROM {qualified}").to_arrow_reader(2**18)
         batches, size = [], 0
         for batch in reader:
@@ -79,7 +80,7 @@ def read_database_table(path: Path, schema: str, table: str, where: str) -> Shee
 
 @contextmanager
 def attached(path: Path) -> Iterator[Any]:
-    """A connection that can read the database, under the name `source`, and reach nothing else."""
+    """A connection for reading the database."""
     import duckdb
 
     try:
@@ -89,14 +90,26 @@ def attached(path: Path) -> Iterator[Any]:
             raise UnsupportedError(f"{path} is an SQLite database: export its tables to CSV, or to DuckDB")
         if head[8:12] != b"DUCK":
             raise InputError(f"{path} is not a DuckDB database")
-        settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-        with duckdb.connect(config=settings | {"threads": limits.threads()}) as connection:
-            literal = str(path.resolve()).replace("'", "''")
-            connection.execute(f"ATTACH '{literal}' AS source (TYPE duckdb, READ_ONLY)")
-            connection.execute("SET enable_external_access = false")
+        with _connect(path) as connection:
             yield connection
     except (duckdb.Error, OSError, UnicodeError) as error:
         raise InputError(f"cannot read the database {path}: {error}") from None
+
+
+def _connect(path: Path) -> Any:
+    import duckdb
+
+    settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    connection = duckdb.connect(config=settings | {"threads": limits.threads()})
+    literal = str(path.resolve()).replace("'", "''")
+    try:
+        connection.execute(f"ATTACH '{literal}' AS source (TYPE duckdb, READ_ONLY)")
+    except duckdb.Error as error:
+        if "Unique file handle conflict" not in str(error):
+            raise
+        # This program has the database open already, and can only share that instance.
+        return duckdb.connect(path)
+    return connection.execute("USE source; SET enable_external_access = false")
 
 
 def _is_row_index(name: str) -> bool:
@@ -126,9 +139,7 @@ def _cells(array: Any, where: str, name: str) -> Cells:
     empty = as_numpy(array.is_null(nan_is_null=True)) if len(array) else np.zeros(0, bool)
     if not empty.any():
         return Cells(from_arrow(array, place))
-    import pyarrow as pa
     import pyarrow.compute as pc
 
-    if pa.types.is_string_view(array.type):
-        array = array.cast(pa.large_string())
-    return Cells(from_arrow(array.filter(pc.invert(array.is_null(nan_is_null=True))), place), empty)
+    filled = without_views(array).filter(pc.invert(array.is_null(nan_is_null=True)))
+    return Cells(from_arrow(filled, place), empty)

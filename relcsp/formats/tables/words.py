@@ -18,6 +18,8 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPI
 _MORE_THAN_TEXT = re.compile(r"(?im)^(?:['#]|[^\w\n]*+(?:true|false|(?:[\de]|[^\w\n])*+)[^\w\n]*+$)")
 _SPACING = re.compile("[" + _PADDING.replace("\n", "") + "]+")
 _BOOLEANS = {"true": True, "false": False}
+# The delimiters of files that are expected to have decimal points. Workbooks have none.
+_WITH_POINTS = (",", "")
 _GROUP_MARKS = "\xa0\u202f\u2009'\u2019"
 
 
@@ -111,13 +113,13 @@ def _readings(text: str) -> dict[str, Decimal]:
     }
 
 
-def evident_mark(texts: Iterable[str]) -> str | None:
-    """The decimal mark of the numbers that can be read in only one way, if they agree."""
-    marks = set()
+def evident_marks(texts: Iterable[str]) -> str:
+    """The decimal marks of the numbers that can be read in only one way."""
+    marks: set[str] = set()
     for text in texts:
         if ("." in text or "," in text) and len(readings := _readings(text)) == 1:
             marks.update(mark for mark in readings if mark in text)
-    return marks.pop() if len(marks) == 1 else None
+    return "".join(sorted(marks))
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class Notation:
     delimiter: str
     literal: bool
     chosen_mark: str | None
-    evident_mark: str | None
+    evident_marks: str
 
     def cell(self, text: str) -> list[Word] | None:
         """The words of a cell, or None for any value."""
@@ -158,24 +160,28 @@ class Notation:
             return None
         if "." not in text and "," not in text:
             return readings["."]
-        mark = self.chosen_mark or self.evident_mark
-        commas_usual = self.delimiter not in (",", "")
+        mark = self.chosen_mark or self.evident_marks
         if len(readings) == 2:  # 1.234 or 1,234
-            if "." in text and not (commas_usual and mark == ","):
-                return readings["."]
-            if self.chosen_mark or (commas_usual and mark) or (mark == "." and not commas_usual):
-                return readings[mark or "."]
-            if self.delimiter == ";":
-                return readings[","]
-            raise _unclear(text, f"{readings[',']} or {readings['.']}")
+            return readings[self._mark_in_doubt(text, readings)]
         ((needed, number),) = readings.items()
         if needed not in text:  # 1.234.567 could as well be a part number.
             return number if mark == needed else None
         if needed == "," and self.chosen_mark == ".":
             return None
-        if needed == "," and not (commas_usual or self.chosen_mark):
+        if needed == "," and self.delimiter in _WITH_POINTS and not self.chosen_mark:
             raise _unclear(text, f"the number {number} or text (a set is written {text.replace(',', '|')})")
         return number
+
+    def _mark_in_doubt(self, text: str, readings: dict[str, Decimal]) -> str:
+        marks = self.chosen_mark or self.evident_marks
+        if "." in text and self.delimiter in _WITH_POINTS:
+            return "."
+        if marks == "." or (marks == "," and (self.chosen_mark or self.delimiter not in _WITH_POINTS)):
+            return marks
+        usual = "," if self.delimiter == ";" else "."
+        if not marks and usual in text:
+            return usual
+        raise _unclear(text, f"{readings[',']} or {readings['.']}")
 
 
 def _unclear(text: str, meanings: str) -> InputError:
