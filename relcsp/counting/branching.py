@@ -34,7 +34,6 @@ OPERATION_BITS = 3
 TRACE_SLICE = 2**16
 _LARGEST_FACTOR = 2**28
 _CONFLICTS_BETWEEN_DECAYS = 128
-_CONFLICTS_BETWEEN_THINNINGS = 4096
 _FORGOTTEN = -1
 
 
@@ -42,6 +41,8 @@ class Search(Struct):
     first_only: int  # whether one solution of each component is enough
     recording: int
     variable_count: int
+    next_thinning: int  # in conflicts
+    thinning_period: int
     # By level.
     components: Ints
     in_second_branch: Bytes
@@ -55,7 +56,7 @@ class Search(Struct):
     learned_uses_at_branch: Longs
     # The cache: a ring of entries, chained by bucket from the newest. Entries are numbered from 1.
     capacity: int
-    bucket_mask: int
+    growing: int  # whether to pause for a larger ring instead of wrapping round
     buckets: Longs
     entries: Longs  # triples: the two keys, and the bucket's entry before this
     solvable: Bytes
@@ -77,7 +78,7 @@ def _write(t: Search, operation: int, argument: int) -> None:
 
 @kernel
 def _look_up(t: Search, low: int, high: int) -> int:
-    number = t.buckets[low & t.bucket_mask]
+    number = t.buckets[low & (t.capacity - 1)]
     while number > max(t.entry_count - t.capacity, 0):
         slot = number & (t.capacity - 1)
         if t.entries[3 * slot] == low and t.entries[3 * slot + 1] == high:
@@ -87,13 +88,27 @@ def _look_up(t: Search, low: int, high: int) -> int:
 
 
 @kernel
+def _chain(t: Search, number: int) -> None:
+    slot = number & (t.capacity - 1)
+    bucket = t.entries[3 * slot] & (t.capacity - 1)
+    t.entries[3 * slot + 2], t.buckets[bucket] = t.buckets[bucket], number
+
+
+@kernel
 def _store(t: Search, low: int, high: int, solvable: int) -> int:
     t.entry_count += 1
     t.goods += solvable
     slot = t.entry_count & (t.capacity - 1)
     t.entries[3 * slot], t.entries[3 * slot + 1], t.solvable[slot] = low, high, solvable
-    t.entries[3 * slot + 2], t.buckets[low & t.bucket_mask] = t.buckets[low & t.bucket_mask], t.entry_count
+    _chain(t, t.entry_count)
     return slot
+
+
+@entry
+def chain_all(t: Search) -> None:
+    """Fill empty buckets from a ring that has not yet wrapped round."""
+    for number in range(1, t.entry_count + 1):
+        _chain(t, number)
 
 
 @kernel
@@ -228,9 +243,11 @@ def advance(t: Search, s: Splitter, p: Propagator, budget: int) -> bool:
     t.trace_end = t.leaves_end = 0
     if p.trail_end == 0:
         watch_all(p)
-    stop, thinnings = p.work + budget, p.conflicts // _CONFLICTS_BETWEEN_THINNINGS
+    stop = p.work + budget
     while p.work < stop and t.trace_end < TRACE_SLICE and t.leaves_end < TRACE_SLICE:
         level = p.level
+        if t.growing and t.entry_count + 1 >= t.capacity:
+            break
         if p.trail_end == 0:
             literal = TRUE
         elif not t.failed[level] and t.next_parts[level] > t.part_starts[level]:
@@ -246,7 +263,7 @@ def advance(t: Search, s: Splitter, p: Propagator, budget: int) -> bool:
             literal = _close_branch(t, s, p)
         if literal >= 0:
             _open_branch(t, s, p, literal)
-        if p.conflicts // _CONFLICTS_BETWEEN_THINNINGS > thinnings:
-            thinnings += 1
+        if p.conflicts > t.next_thinning:
+            t.next_thinning += t.thinning_period
             thin_learned(p)
     return False

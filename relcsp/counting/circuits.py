@@ -88,6 +88,16 @@ class CircuitReader:
         return owners, nodes
 
 
+def lifted(circuit: Circuit, problem: Simplified) -> Circuit:
+    """A circuit of the core as one of the original."""
+    gates = Gates(problem.original.sizes)
+    inputs = np.append(_value_nodes(gates, problem), [gates.true, gates.false])
+    nodes = np.append(inputs, gates.nodes + np.arange(circuit.nodes - circuit.inputs))
+    is_and = circuit.layer_is_and.repeat(np.diff(circuit.layer_starts))
+    gates.add(is_and, np.diff(circuit.starts), nodes[circuit.children])
+    return gates.circuit(int(nodes[circuit.root]))
+
+
 def _value_nodes(gates: Gates, problem: Simplified) -> Array:
     """For each value of the core, the node that gives the original variables what it stands for."""
     following: dict[int, list[int]] = defaultdict(list)

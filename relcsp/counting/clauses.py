@@ -38,7 +38,7 @@ class Clauses:
 
     def probe(self) -> None:
         """Assume each literal, to find fixed and equivalent variables and literals that clauses can spare."""
-        prober = Prober(self.clauses)
+        prober = Prober(self.clauses, self.visits_left)
         variables = sorted({literal >> 1 for literal in prober.containing})
         found: list[Clause] = []
         clauses = list(self.clauses)
@@ -62,7 +62,7 @@ class Clauses:
 
     def shorten(self) -> None:
         """Drop a literal from each clause whose other literals cannot all be false."""
-        prober = Prober(self.clauses)
+        prober = Prober(self.clauses, self.visits_left)
         clauses = list(self.clauses)
         uses = Counter(literal >> 1 for clause in clauses for literal in clause)
         trials = [
@@ -82,7 +82,7 @@ class Clauses:
     def drop_implied(self, spared: Collection[Clause]) -> None:
         """Drop the clauses that unit propagation derives from those before them, the shortest being first."""
         self.clauses.sort(key=lambda clause: (clause not in spared, len(clause)))
-        prober = Prober(self.clauses)
+        prober = Prober(self.clauses, self.visits_left)
         doubtful = [index for index, clause in enumerate(self.clauses) if clause not in spared]
         implied = set()
         for part in self._batches(doubtful, prober, _PROBES_AT_ONCE):
@@ -98,9 +98,8 @@ class Clauses:
             if self.visits_left <= 0:
                 return
             limits.report("simplifying", start, len(items))
-            prober.visits = 0
             yield items[start : start + length]
-            self.visits_left -= prober.visits
+            self.visits_left = prober.most_visits - prober.visits
 
     def _tie(self, first: int, second: int) -> None:
         first, second = self.leader(first), self.leader(second)

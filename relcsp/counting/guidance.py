@@ -1,7 +1,8 @@
 """The tree decomposition that tells the search which variables to branch on first."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from relcsp.structure.orderings import elimination_order
 
 _LONGEST_CLIQUE = 12
 _STRICT = 1e6
+_SHORT_PATH = 16
 
 
 class Guide(NamedTuple):
-    """Variables of a lower stage are nearer the root. `width` is the heaviest bag and `bits` the whole, in bits."""
+    """A lower stage is nearer the root. `width` is the heaviest bag and `bits` the whole, both in bits."""
 
     stages: Array
     width: float
@@ -40,7 +42,7 @@ def guide(network: Network, decomposition: Decomposition | None = None) -> Guide
         parents, bags = decomposition.parents, decomposition.bags
     width = max((sum(weights[vertex] for vertex in bag) for bag in bags), default=0)
     bits = sum(weights[vertex] for vertex in set().union(*bags))
-    return Guide(_stages(parents, bags, graph.order)[: len(network.sizes)], width, bits, len(bags))
+    return Guide(_stages(parents, bags, weights)[: len(network.sizes)], width, bits, len(bags))
 
 
 def _graph(network: Network) -> tuple[Hypergraph, list[float]]:
@@ -56,23 +58,50 @@ def _graph(network: Network) -> tuple[Hypergraph, list[float]]:
     return Hypergraph(len(weights), tuple(edges)), weights
 
 
-def _stages(parents: Sequence[int], bags: Sequence[frozenset[int]], vertices: int) -> Array:
+def _stages(parents: Sequence[int], bags: Sequence[frozenset[int]], weights: Sequence[float]) -> Array:
     """Within a bag, the separator of the largest subtree comes first, so that most is split off early."""
     branches, centres = _branches(parents, bags)
-    stages = [-1] * vertices
+    stages = [-1] * len(weights)
+
+    def place(vertices: Iterable[int], stage: int) -> int:
+        fresh = [vertex for vertex in vertices if stages[vertex] < 0]
+        for vertex in fresh:
+            stages[vertex] = stage + 1
+        return stage + bool(fresh)
+
+    def children(node: int, parent: int) -> list[int]:
+        return [child for _, child in sorted(branches[node], reverse=True) if child != parent]
+
     pending = [(centre, -1, 0) for centre in centres]
     while pending:
         node, parent, stage = pending.pop()
-        limits.check()
-        children = sorted((b for b in branches[node] if b[1] != parent), reverse=True)
-        for _, child in [*children, (0, node)]:
-            if fresh := [vertex for vertex in bags[node] & bags[child] if stages[vertex] < 0]:
-                stage += 1
-                for vertex in fresh:
-                    stages[vertex] = stage
-            if child != node:
-                pending.append((child, node, stage))
+        path, below = [node], [children(node, parent)]
+        while below[-1]:
+            path.append(below[-1][0])
+            below.append(children(path[-1], path[-2]))
+        separators = [bags[upper] & bags[lower] for upper, lower in pairwise(path)]
+        for cuts in _halving_cuts(separators, weights):
+            stage = place(cuts, stage)
+        for node, subtrees in zip(path, below, strict=True):
+            limits.check()
+            stage = aside = place(bags[node] & bags[subtrees[0]] if subtrees else (), stage)
+            for child in subtrees[1:]:
+                aside = place(bags[node] & bags[child], aside)
+                pending.append((child, node, aside))
+            place(bags[node], aside)
     return np.array(stages)
+
+
+def _halving_cuts(separators: list[frozenset[int]], weights: Sequence[float]) -> Iterator[set[int]]:
+    """The vertices that cut a long, thin path into halves, then into quarters, and so on.
+
+    Walking a path reads all the rest of it at each step. Halving it squares a separator's states instead.
+    """
+    bits = max((sum(weights[vertex] for vertex in separator) for separator in separators), default=0)
+    step = 1 << len(separators).bit_length()
+    if math.log2(1 + len(separators) / (2 * _SHORT_PATH)) > 2 * bits:
+        while (step := step // 2) >= _SHORT_PATH:
+            yield set().union(*separators[step - 1 :: step])
 
 
 def _branches(

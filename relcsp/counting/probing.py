@@ -11,6 +11,8 @@ from relcsp.model import limits
 
 Clause = tuple[int, ...]
 
+_MOST_SWEEPS = 40
+
 
 def bits_of(mask: int) -> Iterator[int]:
     """The positions of the ones, highest first.
@@ -32,8 +34,10 @@ class Outcome(NamedTuple):
 
 
 class Prober:
-    def __init__(self, clauses: Sequence[Clause]) -> None:
-        self.clauses = clauses
+    """Propagation may stop short, which loses implications but never makes a wrong one."""
+
+    def __init__(self, clauses: Sequence[Clause], most_visits: float) -> None:
+        self.clauses, self.most_visits = clauses, most_visits
         self.containing: dict[int, list[int]] = defaultdict(list)
         for index, clause in enumerate(clauses):
             for literal in clause:
@@ -41,7 +45,7 @@ class Prober:
         self.visits = 0
 
     def run(self, probes: Sequence[Iterable[int]], barred: dict[int, int] | None = None) -> Outcome:
-        """Each probe is literals of distinct variables. `barred[c]` has the probes that may not use clause c."""
+        """A probe is literals of distinct variables. `barred[c]` is the probes that may not use clause c."""
         holds: dict[int, int] = defaultdict(int)
         for position, probe in enumerate(probes):
             bit = 1 << position
@@ -49,8 +53,12 @@ class Prober:
                 holds[literal] |= bit
         every = alive = (1 << len(probes)) - 1
         changed = set(holds)
-        while changed and alive:
-            due = sorted({index for literal in changed for index in self.containing[literal ^ 1]})
+        for sweep in range(_MOST_SWEEPS):
+            if not changed or not alive or self.visits > self.most_visits:
+                break
+            due = sorted(
+                {i for literal in changed for i in self.containing[literal ^ 1]}, reverse=sweep % 2 == 1
+            )
             self.visits += len(due)
             changed = set()
             for start in range(0, len(due), 4096):

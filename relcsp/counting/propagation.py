@@ -72,7 +72,7 @@ def undo_level(p: Propagator, trail_start: int) -> None:
 
 @kernel
 def assert_learned(p: Propagator) -> None:
-    """Counting cannot jump back, so what a clause forces at an earlier level is forced anew in each branch."""
+    """Counting cannot jump back, so what a clause forces at an earlier level is forced in each branch."""
     for row in range(0, p.asserting_end, 3):
         if p.truth[p.asserting[row + 1]] == OPEN:
             assign(p, p.asserting[row + 1], p.asserting[row])

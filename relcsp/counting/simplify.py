@@ -1,6 +1,5 @@
 """Narrows a network by setting aside its fixed, equivalent and mutually exclusive Boolean variables."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,6 @@ import numpy as np
 from relcsp.compression.ctuples import complement
 from relcsp.counting.clauses import Clauses, Contradiction
 from relcsp.counting.groups import constraints_over_groups, exclusive_groups
-from relcsp.counting.probing import Clause
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Constraint, Network

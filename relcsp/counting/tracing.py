@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relcsp.counting import propagation
-from relcsp.counting.branching import OPERATION_BITS, TRACE_SLICE, Search, advance
+from relcsp.counting.branching import OPERATION_BITS, TRACE_SLICE, Search, advance, chain_all
 from relcsp.counting.components import KEY_MASK, SEEN_SLOTS, Splitter
 from relcsp.counting.encoding import Encoding
 from relcsp.counting.propagation import FALSE, OPEN, Propagator
@@ -16,11 +16,12 @@ from relcsp.search.jit import Struct, is_compiled
 
 _WORK_PER_SLICE = 4_000_000
 _WORK_PER_INTERPRETED_SLICE = 20_000
-_LEARNED_POOL = 2**21
+_LEARNED_POOL = 900_000
 _MOST_ENTRIES = 2**25
-_MOST_BUCKETS = 2**22
+_THINNING_PERIOD = 4096
 _CACHE_SHARE = 0.5
-_BYTES_PER_ENTRY = 128  # With the number or gate that the trace's reader keeps for it.
+# With what the trace's reader keeps for the entry, apart from the digits of a count.
+_BYTES_PER_ENTRY, _BYTES_PER_RECORDED_ENTRY = 96, 256
 
 
 class Slice(NamedTuple):
@@ -46,6 +47,7 @@ class Tracer:
         self.splitter = _splitter(encoding, priorities, levels, seed)
         self.search = _search(encoding, levels)
         self.search.bind(first_only=first_only, recording=recording)
+        self.most_entries = _most_entries(encoding, recording)
         self.ended = False
 
     def slices(self, stats: dict[str, Any], most_work: float = np.inf) -> Iterator[Slice]:
@@ -53,6 +55,9 @@ class Tracer:
         search, propagator = self.search, self.propagator
         while not self.ended and propagator.work < most_work:
             limits.report("searching components", search.decisions)
+            if search.capacity < self.most_entries and search.entry_count + 1 >= search.capacity:
+                _grow_cache(search, min(max(2 * search.capacity, 4), self.most_entries))
+                search.growing = search.capacity < self.most_entries
             budget = _WORK_PER_SLICE if is_compiled(advance) else _WORK_PER_INTERPRETED_SLICE
             self.ended = advance(search, self.splitter, propagator, budget)
             stats.update(
@@ -152,17 +157,30 @@ def _splitter(encoding: Encoding, priorities: Array, levels: int, seed: int) -> 
 
 
 def _search(encoding: Encoding, levels: int) -> Search:
-    affordable = max(int(limits.memory() * _CACHE_SHARE / _BYTES_PER_ENTRY), 1)
-    capacity = min(1 << affordable.bit_length() - 1, _MOST_ENTRIES)
-    buckets = min(capacity, _MOST_BUCKETS, 1 << min(levels, 32))
-    t = Search(variable_count=len(encoding.sizes), capacity=capacity, bucket_mask=buckets - 1)
+    t = Search(
+        variable_count=len(encoding.sizes), next_thinning=_THINNING_PERIOD, thinning_period=_THINNING_PERIOD
+    )
     _zeros(t, levels, "components", "in_second_branch", "first_succeeded", "failed", "trail_starts")
     _zeros(t, levels, "part_starts", "next_parts", "entries_at_branch", "entries_at_part")
     _zeros(t, levels, "learned_uses_at_branch")
-    # Pages of zeros cost nothing until they are written.
-    _zeros(t, buckets, "buckets")
-    _zeros(t, 3 * capacity, "entries")
-    _zeros(t, capacity, "solvable")
+    _zeros(t, 0, "entries", "solvable")
     _zeros(t, TRACE_SLICE + 2 * len(encoding.sizes) + 8, "trace")
     _zeros(t, TRACE_SLICE + len(encoding.value_literals), "leaves")
     return t
+
+
+def _most_entries(encoding: Encoding, recording: bool) -> int:
+    """A power of two."""
+    size = _BYTES_PER_RECORDED_ENTRY if recording else _BYTES_PER_ENTRY + np.log2(encoding.sizes).sum() / 7.5
+    affordable = max(int(limits.memory() * _CACHE_SHARE / size), 1)
+    return min(1 << affordable.bit_length() - 1, _MOST_ENTRIES)
+
+
+def _grow_cache(t: Search, capacity: int) -> None:
+    for name, length in ("entries", 3 * capacity), ("solvable", capacity):
+        old = t.array(name)
+        _zeros(t, length, name)
+        t.array(name)[: len(old)] = old
+    _zeros(t, capacity, "buckets")
+    t.capacity = capacity
+    chain_all(t)

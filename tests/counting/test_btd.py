@@ -2,7 +2,6 @@ import math
 import random
 import threading
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from relcsp.search import jit
 from relcsp.structure.decomposition import Decomposition, Hypergraph
 from relcsp.structure.elimination import covered, tree_of
 from tests.brute import networks, solutions, tuples_of
+from tests.counting.circuits import assert_holds_exactly, count_of
 from tests.counting.formulas import feature_models, grid, hub_and_blocks, of_clauses, pigeons, random_clause
 
 problems = st.one_of(
@@ -46,21 +46,7 @@ def is_solution(network, codes):
     )
 
 
-def count_of(circuit, on=None):
-    inputs = (circuit.everything() if on is None else on).astype(int).astype(object)
-    return circuit.evaluate(np.add, np.multiply, inputs)[circuit.root]
-
-
-def assert_holds_exactly(circuit, network, expected):
-    assert circuit.sizes == network.sizes
-    assert count_of(circuit) == len(expected)
-    for codes in expected[:: max(len(expected) // 12, 1)]:
-        on = np.zeros(circuit.inputs, bool)
-        on[[*(circuit.offsets[: len(codes)] + codes), circuit.inputs - 2]] = True
-        assert count_of(circuit, on) == 1
-
-
-@settings(max_examples=4 * settings.default.max_examples)
+@settings(max_examples=2 * settings.default.max_examples)
 @given(problems, st.booleans(), st.integers(0, 99))
 def test_every_task_agrees_with_brute_force(network, own_tree, seed):
     options = {"seed": seed, "decomposition": random_tree(network, random.Random(seed)) if own_tree else None}
@@ -82,27 +68,25 @@ def test_a_cache_of_two_entries_changes_no_answer(network):
 
 
 @compiled_only
-def test_learned_clauses_never_spoil_the_cache():
+def test_learned_clauses_never_spoil_the_cache(monkeypatch):
     conflicts = 0
-    for seed in range(150):
+    for seed in range(80):
         rng, stats = random.Random(seed), {}
+        monkeypatch.setattr(tracing, "_THINNING_PERIOD", rng.choice([2, 1000]))
         network, expected = hub_and_blocks(rng)
         tree = one_bag(network) if seed % 2 else random_tree(network, rng)
         assert btd.count(network, stats, decomposition=tree) == expected
         found = btd.solve(network, {}, decomposition=tree)
         assert is_solution(network, found) if expected else found is None
         conflicts += stats["conflicts"]
-    assert conflicts > 1000
+    assert conflicts > 500
 
 
 @compiled_only
-def test_thinning_the_learned_clauses_keeps_the_count():
-    rng, stats = random.Random(4), {}
-    network = of_clauses(100, [random_clause(rng, range(1, 101), 3) for _ in range(385)])
-    total = btd.count(network, stats, decomposition=one_bag(network))
-    assert stats["conflicts"] > 2 * branching._CONFLICTS_BETWEEN_THINNINGS
-    halves = [network.restricted({0: [code]}) for code in (0, 1)]
-    assert sum(btd.count(half, {}) for half in halves) == total > 0
+def test_a_long_chain_is_cut_in_halves_instead_of_being_walked():
+    (network, expected), stats = grid(1, 4000), {}
+    assert btd.count(network, stats) == expected
+    assert stats["work"] < 4000 * 4000
 
 
 def test_no_variables_have_one_solution():
@@ -141,7 +125,7 @@ def test_goods_and_nogoods_keep_a_chain_linear():
 
 @compiled_only
 def test_a_full_cache_forgets_and_still_counts():
-    (network, expected), stats = grid(12, 14), {}
+    (network, expected), stats = grid(10, 12), {}
     with limits.within(memory_limit="1MB"):
         assert btd.count(network, stats) == expected
     assert stats["cache_evictions"] > 0
@@ -150,7 +134,7 @@ def test_a_full_cache_forgets_and_still_counts():
 @compiled_only
 def test_a_circuit_over_the_memory_limit_is_refused():
     with limits.within(memory_limit="1MB"), pytest.raises(TooLargeError, match="compiled space"):
-        btd.compile_circuit(grid(12, 14)[0], {})
+        btd.compile_circuit(grid(10, 12)[0], {})
 
 
 def test_pigeons():

@@ -15,7 +15,8 @@ def assert_one_for_one(network):
     simplified, expected = simplify(network), solutions(network)
     decoded = [tuple(simplified.original_codes(np.array(codes))) for codes in solutions(simplified.core)]
     assert sorted(decoded) == expected
-    return simplified, expected
+    codes = len(network.sizes)
+    assert [solution[:codes] for solution in solutions(simplified.network)] == expected
 
 
 @settings(max_examples=4 * settings.default.max_examples)
