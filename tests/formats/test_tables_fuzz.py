@@ -132,7 +132,7 @@ def test_both_csv_parsers_see_the_same_cells(monkeypatch):
 
     rng = random.Random(4)
     for _ in range(400 * ROUNDS):
-        text = decode(damaged(b'a,b\n1,"x,""y"""\n\n"2\n3",\nNA,z\n', rng), "t")
+        text = decode(damaged(b'a,b\n1,"x,""y"""\n\n"2\n3",\nNA,z\n', rng), "t", "latin-1")
         assert cells(text, 0) == cells(text, 10**9), text
 
 

@@ -10,6 +10,7 @@ from relcsp.formats.tables.advice import advise
 from relcsp.formats.tables.domains import DomainsTable
 from relcsp.formats.tables.fields import Field, field_of
 from relcsp.formats.tables.grid import Grid
+from relcsp.formats.tables.large import NeedsLoadingError, StandIn, stand_in
 from relcsp.formats.tables.matching import Spelled, matched_columns, matched_spellings
 from relcsp.formats.tables.options import Options
 from relcsp.formats.tables.rule_files import read_rules
@@ -32,10 +33,13 @@ def read_tables(path: str | os.PathLike[str], **choices: Any) -> Model:
     # With nothing else to speak of, a table called "rules" is a table like any other.
     rule_sources = [s for s in sources if s.role == "rules" and (len(sources) > 1 or s.format == "sql")]
     rules = [rule for source in rule_sources for rule in read_rules(source, options)]
-    sheets = {source: _loaded(source) for source in sources if source not in rule_sources}
-    if not sheets:
+    tables = [source for source in sources if source not in rule_sources]
+    if not tables:
         raise InputError(f"{path} holds no tables: relcsp reads CSV, TSV, Parquet, Arrow, xlsx and DuckDB")
-    model = _Assembly(sheets, options).model()
+    try:
+        model = _Assembly({s: stand_in(s, len(tables)) or _loaded(s) for s in tables}, options).model()
+    except NeedsLoadingError:
+        model = _Assembly({source: _loaded(source) for source in tables}, options).model()
     taken = {listing.name for listing in model.listings}
     for rule in rules:
         name, copy = rule.name, 1
@@ -79,6 +83,7 @@ class _Assembly:
         columns = {name: iter(self._variable(model, name, own, declared)) for name, own in fields.items()}
         for (source, sheet), scope in zip(self.tables.items(), scopes, strict=True):
             rows = Rows(tuple(next(columns[name]) for name in scope), len(sheet.numbers))
+            rows = sheet.rows(rows.columns) if isinstance(sheet, StandIn) else rows
             model.add(source.name, scope, rows, source.role == "forbidden")
         places = {source.name: source.where for source in self.tables}
         advise(model, places, self.domains.sheet.where if self.domains else "")

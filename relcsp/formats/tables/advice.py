@@ -9,6 +9,7 @@ from typing import NamedTuple
 from relcsp.model import limits
 from relcsp.model.declarations import Model
 from relcsp.model.errors import note, suggestion
+from relcsp.model.far import FarColumn
 from relcsp.model.rows import Column
 from relcsp.model.values import Domain, Listed, Value
 
@@ -40,6 +41,8 @@ def advise(model: Model, places: Mapping[str, str], domains_place: str) -> None:
     messages = [*_lone_names(model, uses, domains_place)]
     for name, own in uses.items():
         limits.check()
+        if any(isinstance(use.column, FarColumn) and use.column.bounds for use in own):
+            continue  # Its values have not been listed.
         messages.extend(_unmatched_values(name, model.domains[name], own, domains_place))
         if model.domains[name] is None:
             messages.extend(_punctuated(name, own))

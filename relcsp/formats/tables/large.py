@@ -16,7 +16,8 @@ from relcsp.model.far import FarColumn, FarRows, Origin
 from relcsp.model.rows import Column
 
 MOST_ROWS_TO_LOAD = 1_000_000
-_BYTES_PER_LOADED_CELL = 100
+_MOST_BYTES_TO_LOAD = 10**9
+_BYTES_PER_LOADED_CELL = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,13 @@ class NeedsLoadingError(Exception):
     """Other tables make a column's integers into something else, so each of them has to be looked at."""
 
 
-def stand_in(source: Source) -> StandIn | None:
+def stand_in(source: Source, tables: int) -> StandIn | None:
+    """None if the source, one of so many tables, is better loaded or has to be."""
     if source.role == "domains" or (shape := _shape(source)) is None:
         return None
     names, length = shape
-    if length <= MOST_ROWS_TO_LOAD and length * len(names) * _BYTES_PER_LOADED_CELL <= limits.memory():
+    share = min(limits.memory(), _MOST_BYTES_TO_LOAD) // tables
+    if not length or (length <= MOST_ROWS_TO_LOAD and length * len(names) * _BYTES_PER_LOADED_CELL <= share):
         return None
     from relcsp.engines.files import FileTable
 

@@ -26,7 +26,7 @@ def read_parquet(path: Path, bounds: InputLimits) -> Sheet:
         if len(set(names)) < len(names):
             return _sheet(parquet.read(), str(path))
         # A column at a time, since its codes take far less room than its values.
-        header = [name for name in names if not _is_row_index(name)]
+        header = [name for name in names if not is_row_index(name)]
         columns = [_cells(parquet.read([name]).column(name), str(path), name) for name in header]
         return _checked(Sheet(str(path), header, columns, range(1, parquet.metadata.num_rows + 1), False))
 
@@ -66,7 +66,7 @@ def read_database_table(path: Path, schema: str, table: str, where: str) -> Shee
     import pyarrow as pa
 
     with attached(path) as connection:
-        (catalog,) = connection.execute("SELECT current_database()").fetchone()
+        [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
         qualified = ".".join('"' + name.replace('"', '""') + '"' for name in (catalog, schema, table))
         reader = connection.sql(f"FROM {qualified}").to_arrow_reader(2**18)
         batches, size = [], 0
@@ -112,14 +112,14 @@ def _connect(path: Path) -> Any:
     return connection.execute("USE source; SET enable_external_access = false")
 
 
-def _is_row_index(name: str) -> bool:
+def is_row_index(name: str) -> bool:
     """pandas saves the row labels of a filtered frame under this name."""
     return re.fullmatch(r"__index_level_\d+__", name) is not None
 
 
 def _sheet(table: Any, where: str) -> Sheet:
     kept = [(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
-    kept = [(name, cells) for name, cells in kept if not _is_row_index(name)]
+    kept = [(name, cells) for name, cells in kept if not is_row_index(name)]
     columns = [_cells(cells, where, name) for name, cells in kept]
     return _checked(Sheet(where, [name for name, _ in kept], columns, range(1, len(table) + 1), False))
 
