@@ -9,7 +9,7 @@ from relcsp.model import limits
 from relcsp.model.errors import TimeUpError, require_one_of
 from relcsp.structure.covers import Coverer
 from relcsp.structure.decomposition import Decomposition, Hypergraph
-from relcsp.structure.elimination import covered, tree_of
+from relcsp.structure.elimination import Tree, covered, tree_of
 from relcsp.structure.exact import WidthSearch
 from relcsp.structure.improving import Improver
 from relcsp.structure.orderings import HEURISTICS, dual_order, elimination_order
@@ -20,9 +20,10 @@ ORDERINGS = (*HEURISTICS, "dual")
 _DEFAULT_SECONDS = 3
 _PATIENCE = 600  # steps of local search without progress
 _COVER_WORK = 500
-_MOST_DUAL_LINKS = 2_000_000
+_SPECIAL_STEPS = 10_000
+_MOST_DUAL_EDGES, _MOST_DUAL_LINKS = 2000, 1_000_000
 # Past these, exact search rarely repays a share of the time.
-_MOST_EXACT_WIDTH, _MOST_EXACT_ORDER = 4, 3000
+_MOST_EXACT_WIDTH, _MOST_EXACT_ORDER = 12, 3000
 
 
 @dataclass
@@ -43,25 +44,26 @@ def narrowed(
     if ordering is not None:
         require_one_of("ordering heuristic", ordering, ORDERINGS)
     names = [ordering] if ordering else _affordable(graph)
-    bounds = Bounds(_eliminated(graph, names[0], seed or None), min(1, max(map(len, graph.edges), default=0)))
+    first = covered(graph, *_eliminated(graph, names[0], seed or None))
+    bounds = Bounds(first, min(1, first.width))
     with _spare_time(None):
+        bounds.best = _tightened(graph, first)
         if bounds.best.width > 1:
             _try_acyclic(graph, bounds, adopt=ordering is None or seconds != 0)
         for name in names[1:]:
             if bounds.best.width > bounds.least:
-                _offer(bounds, _eliminated(graph, name, seed or None))
-        bounds.best = _tightened(graph, bounds.best)
+                _try_ordering(graph, bounds, name, seed or None)
     with _spare_time(_DEFAULT_SECONDS if seconds is None else seconds):
         rng, start = random.Random(seed), bounds.best
         while bounds.best.width > min(bounds.least, 2):
             _improve(graph, start, bounds, rng.getrandbits(32))
             if seconds is None:
                 break
-            start = (
-                bounds.best
-                if rng.random() < 0.7
-                else _eliminated(graph, rng.choice(names), rng.getrandbits(32))
-            )
+            start = bounds.best
+            if rng.random() < 0.3:
+                start = covered(graph, *_eliminated(graph, rng.choice(names), rng.getrandbits(32)))
+        if ordering is None and seconds != 0:
+            _try_special(graph, bounds)
     return bounds
 
 
@@ -111,12 +113,20 @@ def _spare_time(seconds: float | None) -> Iterator[None]:
 
 
 def _affordable(graph: Hypergraph) -> Sequence[str]:
-    return ORDERINGS if sum(len(edges) ** 2 for edges in graph.edges_of) < _MOST_DUAL_LINKS else HEURISTICS
+    links = sum(len(edges) ** 2 for edges in graph.edges_of)
+    return ORDERINGS if len(graph.edges) <= _MOST_DUAL_EDGES and links <= _MOST_DUAL_LINKS else HEURISTICS
 
 
-def _eliminated(graph: Hypergraph, name: str, seed: int | None) -> Decomposition:
+def _eliminated(graph: Hypergraph, name: str, seed: int | None) -> Tree:
     order = dual_order(graph, seed) if name == "dual" else elimination_order(graph, name, seed=seed)
-    return covered(graph, *tree_of(graph, order or ()))
+    return tree_of(graph, order or ())
+
+
+def _try_ordering(graph: Hypergraph, bounds: Bounds, name: str, seed: int | None) -> None:
+    """Covers cost more than the order, so a tree whose largest bag is already too wide gets no more."""
+    parents, bags = _eliminated(graph, name, seed)
+    if len(Coverer(graph).least(max(bags, key=len), _COVER_WORK)) <= bounds.best.width:
+        _offer(bounds, _tightened(graph, covered(graph, parents, bags)))
 
 
 def _try_acyclic(graph: Hypergraph, bounds: Bounds, adopt: bool) -> None:
@@ -126,6 +136,19 @@ def _try_acyclic(graph: Hypergraph, bounds: Bounds, adopt: bool) -> None:
         bounds.least = 2
     elif adopt:
         bounds.best = covered(graph, parents, bags)
+
+
+def _try_special(graph: Hypergraph, bounds: Bounds) -> None:
+    """Some tools insist on the special condition, and it is often free."""
+    width = bounds.best.width
+    if (
+        bounds.least <= width <= _MOST_EXACT_WIDTH
+        and graph.order <= _MOST_EXACT_ORDER
+        and not conditions(graph, bounds.best)["special"]
+    ):
+        search = WidthSearch(graph, width)
+        search.run(_SPECIAL_STEPS)
+        bounds.best = search.found or bounds.best
 
 
 def _offer(bounds: Bounds, tree: Decomposition) -> None:
@@ -148,7 +171,7 @@ def _tightened(graph: Hypergraph, tree: Decomposition) -> Decomposition:
 
 
 def _improve(graph: Hypergraph, start: Decomposition, bounds: Bounds, seed: int) -> None:
-    """Local search until it stalls. Small widths also get a share of exact search."""
+    """Local search until it stalls. Exact search for the next width down gets a share of the time."""
     improver, search = Improver(graph, start, seed), None
     record, stalled = improver.rank, 0
     while stalled < _PATIENCE and bounds.best.width > min(bounds.least, 2):
