@@ -7,6 +7,7 @@ from relcsp.counting.probing import Clause, Prober, bits_of
 from relcsp.model import limits
 
 _PROBES_AT_ONCE = 8192
+_MOST_VISITS = 500_000
 
 
 class Contradiction(Exception):
@@ -17,13 +18,15 @@ class Clauses:
     """Sorted clauses of two or more literals, with the variables that they fix or tie to another set aside.
 
     `same[literal]` is the literal that has replaced it. Variables in `kept` are never replaced.
+    At most one literal of each of `groups` holds: only fixed literals heed that, and probing does not.
     """
 
-    def __init__(self, clauses: Iterable[Iterable[int]], kept: Collection[int], visits: float) -> None:
+    def __init__(self, clauses: Iterable[Clause], kept: Collection[int], groups: Iterable[Clause]) -> None:
         self.true: set[int] = set()
         self.same: dict[int, int] = {}
-        self.kept = kept
-        self.visits_left = visits
+        self.group_of = {literal: group for group in groups for literal in group}
+        self.kept = {*kept, *(literal >> 1 for literal in self.group_of)}
+        self.visits_left: float = _MOST_VISITS
         self.clauses: list[Clause] = []
         self._settle(clauses)
 
@@ -127,7 +130,12 @@ class Clauses:
             if not (literals := units.pop()):
                 raise Contradiction
             (literal,) = literals
+            if literal ^ 1 in true:
+                raise Contradiction
+            if literal in true:
+                continue
             true.add(literal)
+            units += [{rival ^ 1} for rival in self.group_of.get(literal, ()) if rival != literal]
             for other in containing.pop(literal ^ 1, ()):
                 other.discard(literal ^ 1)
                 if len(other) <= 1:

@@ -19,7 +19,9 @@ _LEAST_MEMBERS = 3
 def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
     """Cliques of the binary clauses, found greedily. No variable is in two, and none is in `kept`."""
     excludes: dict[int, set[int]] = defaultdict(set)
-    for clause in clauses:
+    for count, clause in enumerate(clauses):
+        if count % 4096 == 0:
+            limits.check()
         if len(clause) == 2 and clause[0] >> 1 not in kept and clause[1] >> 1 not in kept:
             excludes[clause[0] ^ 1].add(clause[1] ^ 1)
             excludes[clause[1] ^ 1].add(clause[0] ^ 1)
@@ -35,7 +37,7 @@ def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[C
         limits.check()
         others = len(clause) - 1
         if taken.isdisjoint(clause) and all(len(excludes[a].intersection(clause)) == others for a in clause):
-            take(clause)
+            take(tuple(sorted(clause)))
     for start in sorted(excludes, key=lambda literal: -len(excludes[literal])):
         if start not in taken and len(group := _clique(start, excludes, taken)) >= _LEAST_MEMBERS:
             take(group)
@@ -49,7 +51,17 @@ def _clique(start: int, excludes: dict[int, set[int]], taken: set[int]) -> Claus
         if literal in candidates:
             clique.append(literal)
             candidates &= excludes[literal]
-    return tuple(clique)
+    return tuple(sorted(clique))
+
+
+def parted(clauses: Sequence[Clause], groups: Sequence[Clause]) -> tuple[list[Clause], list[Clause]]:
+    """The clauses that say that two members of a group exclude each other, and the rest."""
+    group_of = {literal ^ 1: number for number, group in enumerate(groups) for literal in group}
+    exclusions, rest = list[Clause](), list[Clause]()
+    for clause in clauses:
+        within = len(clause) == 2 and group_of.get(clause[0], -1) == group_of.get(clause[1])
+        (exclusions if within else rest).append(clause)
+    return exclusions, rest
 
 
 def constraints_over_groups(

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.compression.ctuples import complement
 from relcsp.counting.clauses import Clauses, Contradiction
-from relcsp.counting.groups import constraints_over_groups, exclusive_groups
+from relcsp.counting.groups import constraints_over_groups, exclusive_groups, parted
+from relcsp.counting.probing import Clause
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Constraint, Network
@@ -18,7 +18,8 @@ from relcsp.model.table import Table
 
 _MOST_CLAUSES_OF_A_TABLE = 64
 _MOST_ROUNDS = 6
-_MOST_CLAUSE_VISITS = 2_000_000
+_MOST_CLAUSES_TO_PROBE = 30_000
+_LEAST_MEMBERS_TO_SET_ASIDE = 12
 
 
 class Follower(NamedTuple):
@@ -80,12 +81,16 @@ def simplify(network: Network) -> Simplified:
 def _simplified(network: Network) -> Simplified:
     clauses, others = _as_clauses(network)
     kept = {variable for constraint in others for variable in constraint.scope}
-    boolean = Clauses(clauses, kept, _MOST_CLAUSE_VISITS)
+    # In a very large model most clauses are the pairs of a few groups, which probing can do without.
+    early = exclusive_groups(clauses, kept) if len(clauses) > _MOST_CLAUSES_TO_PROBE else []
+    early = [group for group in early if len(group) >= _LEAST_MEMBERS_TO_SET_ASIDE]
+    boolean = Clauses(parted(clauses, early)[1], kept, early)
     _tighten(boolean)
-    groups = exclusive_groups(boolean.clauses, kept)
+    true = boolean.true
+    still_open = (tuple(m for m in group if m not in true and m ^ 1 not in true) for group in early)
+    groups = [*filter(None, still_open), *exclusive_groups(boolean.clauses, boolean.kept)]
     exhaustive = set(boolean.clauses).intersection(groups)
-    exclusions = {(a ^ 1, b ^ 1) for group in groups for a, b in combinations(sorted(group), 2)}
-    boolean.drop_implied(spared=exclusions | exhaustive)
+    boolean.drop_implied(spared=exhaustive.union(parted(boolean.clauses, groups)[0]))
 
     sizes = list(network.sizes)
     followers: dict[int, Follower] = {}
@@ -96,10 +101,9 @@ def _simplified(network: Network) -> Simplified:
             codes = (literal & 1 ^ 1,) * code + (literal & 1,) + (literal & 1 ^ 1,) * (size - code - 1)
             followers[literal >> 1] = Follower(len(sizes), codes)
         sizes.append(size)
-    fixed = {literal >> 1: literal & 1 for literal in boolean.true}
+    fixed = {literal >> 1: literal & 1 for literal in true}
     _follow_replacements(boolean, fixed, followers)
-    rest = [clause for clause in boolean.clauses if clause not in exclusions]
-    constraints = constraints_over_groups(rest, groups, sizes)
+    constraints = constraints_over_groups(parted(boolean.clauses, groups)[1], groups, sizes)
     constraints += _without_fixed(others, fixed)
     for variable in (*fixed, *followers):
         sizes[variable] = 1
@@ -108,6 +112,8 @@ def _simplified(network: Network) -> Simplified:
 
 def _tighten(boolean: Clauses) -> None:
     for _ in range(_MOST_ROUNDS):
+        if boolean.visits_left <= 0:
+            return
         before = boolean.size()
         boolean.probe()
         if boolean.size() > 0.98 * before:
@@ -126,7 +132,7 @@ def _follow_replacements(boolean: Clauses, fixed: dict[int, int], followers: dic
             followers[variable] = Follower(leader, tuple(code ^ flip for code in codes))
 
 
-def _as_clauses(network: Network) -> tuple[list[list[int]], list[Constraint]]:
+def _as_clauses(network: Network) -> tuple[list[Clause], list[Constraint]]:
     """The clauses of the small Boolean constraints, and the other constraints."""
     patterns: dict[tuple[Table, bool], list[list[tuple[int, int]]] | None] = {}
     clauses, others = [], []
@@ -139,7 +145,7 @@ def _as_clauses(network: Network) -> tuple[list[list[int]], list[Constraint]]:
         if (found := patterns[key]) is None:
             others.append(constraint)
         else:
-            clauses += [[2 * scope[column] + code for column, code in pattern] for pattern in found]
+            clauses += [tuple([2 * scope[column] + code for column, code in pattern]) for pattern in found]
     return clauses, others
 
 

@@ -32,6 +32,16 @@ def test_probes_in_small_batches_keep_the_solutions(rng):
         assert_one_for_one(feature_model(rng))
 
 
+@settings(max_examples=4 * settings.default.max_examples)
+@given(feature_models(), st.sampled_from([1, 10, 10**6]))
+def test_the_shortcuts_for_very_large_models_keep_the_solutions(network, visits):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("relcsp.counting.simplify._MOST_CLAUSES_TO_PROBE", 0)
+        patch.setattr("relcsp.counting.simplify._LEAST_MEMBERS_TO_SET_ASIDE", 3)
+        patch.setattr(clauses, "_MOST_VISITS", visits)
+        assert_one_for_one(network)
+
+
 def test_a_failed_literal_is_fixed():
     simplified = simplify(of_clauses(4, [[-1, 2], [-1, 3], [-2, -3, 4], [-1, -4]]))
     assert simplified.fixed == {0: 0}
