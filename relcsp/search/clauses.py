@@ -6,9 +6,9 @@ A clause says that some variable takes a value from its set. In `s.clauses` it i
 
 from relcsp.search.domains import keep, remove
 from relcsp.search.jit import bit, bit_count, kernel, lowest_bit, without_lowest
-from relcsp.search.state import FIRST_CLAUSE, NEVER, State
+from relcsp.search.state import FIRST_CLAUSE, State
 
-# The header. LIFE counts the clean-ups that it will outlast; NEXT and NEXT + 1 link the lists of watchers.
+# The header. Clean-ups take from LIFE until none is left; NEXT and NEXT + 1 link the lists of watchers.
 LENGTH, LIFE, GLUE, SOURCE, NEXT = range(5)
 HEADER = NEXT + 2
 
@@ -122,12 +122,12 @@ def attach_all(s: State) -> None:
 
 
 @kernel
-def age_clauses(s: State, clause: int) -> None:
+def age_clauses(s: State, clause: int, age: int) -> None:
     """Drop, from a position on, the clauses that have long been of no use. Watches must be made anew."""
     end = clause
     while clause < s.clause_end:
         length = s.clauses[clause + LENGTH]
-        s.clauses[clause + LIFE] -= 1
+        s.clauses[clause + LIFE] -= age
         if s.clauses[clause + LIFE] > 0:
             for offset in range(length):
                 s.clauses[end + offset] = s.clauses[clause + offset]
@@ -175,8 +175,8 @@ def wake_watchers(s: State) -> None:
 
 @kernel
 def record_nogood(s: State, refuted: int) -> None:
-    """Add that a refuted step of the branch cannot go with the decisions above it."""
-    clause = begin_clause(s, NEVER, 0)
+    """Add that a refuted step cannot go with the decisions above it. Its life is the nodes that it saves."""
+    clause = begin_clause(s, s.branch_nodes[refuted], 0)
     for step in range(refuted + 1):
         code = s.branch_value[step]
         if code >= 0 or step == refuted:

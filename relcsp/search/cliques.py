@@ -1,6 +1,6 @@
 """What follows from sets of variables that must all differ, which arc consistency on the pairs cannot see.
 
-They need a matching of variables to values, and a value that every matching uses must be taken by one of them.
+They need a matching of variables to values, and one of them must take any value that every matching uses.
 """
 
 from collections import defaultdict

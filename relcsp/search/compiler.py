@@ -168,6 +168,25 @@ def _tail(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(_item(builder, signature.args[0].element, arguments), _ADDRESS)
 
 
+def _unite_rows(builder: Any, target: Any, rows: Any, stride: Any, picks: Any) -> Any:
+    vector = ir.VectorType(_WORD, jit.LANES)
+    start, loop, end = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    left, so_far = builder.phi(_WORD), builder.phi(vector)
+    row = _item(builder, "i8", (rows, builder.mul(builder.cttz(left, ir.IntType(1)(1)), stride)))
+    united = builder.or_(so_far, builder.load(builder.bitcast(row, vector.as_pointer()), align=8))
+    rest = builder.and_(left, builder.sub(left, _WORD(1)))
+    for variable, first, following in ((left, picks, rest), (so_far, vector(None), united)):
+        variable.add_incoming(first, start)
+        variable.add_incoming(following, loop)
+    builder.cbranch(builder.icmp_signed("!=", rest, _WORD(0)), loop, end)
+    builder.position_at_end(end)
+    _apart(builder.store(united, builder.bitcast(target, vector.as_pointer()), align=8), "[i8]")
+    return picks
+
+
+_primitive(jit.unite_rows, _unite_rows)
 _primitive(jit.call, _call_hook)
 _primitive(jit.bit, lambda builder, position: builder.shl(_WORD(1), builder.and_(position, _WORD(63))))
 _primitive(jit.lowest_bit, lambda builder, word: builder.cttz(word, ir.IntType(1)(1)))

@@ -1,6 +1,6 @@
 """Reading and narrowing domains, and undoing that."""
 
-from relcsp.search.jit import Longs, bit, bit_count, kernel, lowest_bit
+from relcsp.search.jit import Longs, bit, bit_count, kernel, lowest_bit, without_lowest
 from relcsp.search.state import State
 
 
@@ -15,6 +15,21 @@ def lowest_code(s: State, x: int) -> int:
     while s.words[word] == 0:
         word += 1
     return 64 * (word - s.first_word[x]) + lowest_bit(s.words[word])
+
+
+@kernel
+def list_codes(s: State, x: int, seen: int, gone: bool) -> int:
+    """Put in `s.scratch` the codes that x has, or those that it lost since the cells from `seen` on."""
+    count = 0
+    for offset in range(s.first_word[x + 1] - s.first_word[x]):
+        left = s.words[s.first_word[x] + offset]
+        if gone:
+            left ^= s.cells[seen + offset]
+        while left:
+            s.scratch[count] = 64 * offset + lowest_bit(left)
+            left = without_lowest(left)
+            count += 1
+    return count
 
 
 @kernel

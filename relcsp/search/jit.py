@@ -32,6 +32,8 @@ DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 SECONDS_BEFORE_LOADING = 0.01
 SECONDS_BEFORE_COMPILING = 1.5
 
+LANES = 8
+
 _SCALARS = {int: ctypes.c_int64, float: ctypes.c_double}
 
 
@@ -198,6 +200,12 @@ def is_compiled(function: Callable[..., Any]) -> bool:
     return cast(Entry, function).native is not None and not DISABLED
 
 
+def is_ready(function: Callable[..., Any]) -> bool:
+    """Whether an entry can run as machine code without a wait for the compiler."""
+    cast(Entry, function).library.load(build=False)
+    return is_compiled(function)
+
+
 def call(hook: Hook, struct: Any, position: int) -> None:
     hook.entry.function(hook.items[position], struct, position)
 
@@ -224,6 +232,17 @@ def without_lowest(word: int) -> int:
 
 def bit_count(word: int) -> int:
     return (word & 0xFFFFFFFFFFFFFFFF).bit_count()
+
+
+def unite_rows(target: Any, rows: Any, stride: int, picks: int) -> None:
+    """Set LANES words of the target to the union of the rows picked by the bits of a word, not 0."""
+    united = [0] * LANES
+    while picks:
+        start = lowest_bit(picks) * stride
+        united = list(map(int.__or__, united, rows[start : start + LANES]))
+        picks = without_lowest(picks)
+    for lane, word in enumerate(united):
+        target[lane] = word
 
 
 def wrapping_product(left: int, right: int) -> int:

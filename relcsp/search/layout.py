@@ -15,14 +15,14 @@ from relcsp.search.bitsets import offsets
 from relcsp.search.clauses import HEADER
 from relcsp.search.filters import binary, choice, forbidden
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.jit import Hook
+from relcsp.search.jit import LANES, Hook
 from relcsp.search.options import Options
 from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, NEVER, OBJECTIVE, TERNARY, State
 
 # The stacks are as long as they could ever need to be. Only the part in use takes up memory.
 _STACKS = dict.fromkeys(("saved_cell", "saved_value"), "saved_count") | {"clauses": "clause_end"}
 _STACKS |= {f"event_{name}": "event_count" for name in ("word", "removed", "reason", "level", "before")}
-_STACKS |= dict.fromkeys(("branch_variable", "branch_value"), "branch_length")
+_STACKS |= dict.fromkeys(("branch_variable", "branch_value", "branch_nodes"), "branch_length")
 _NOTHING = np.zeros(0, np.int64)
 
 
@@ -155,8 +155,8 @@ def _add_indexes(s: State, prepared: list[Prepared | None], options: Options) ->
     s.bind(cells=np.concatenate([_NOTHING, *(p.cells for p in present)], dtype=np.int64))
     s.bind(hints=np.concatenate([_NOTHING, *(p.hints for p in present)], dtype=np.int32))
     _fill(s, 0, stores, "saved_cell saved_value")
-    widest = max(len(s.words), np.diff(s.array("first_arc")).max(initial=0))
-    _fill(s, 0, max([widest, *(p.scratch for p in present)]), "scratch")
+    for_blocks = 2 * np.diff(s.array("first_arc")).max(initial=0) + LANES
+    _fill(s, 0, len(s.words) + max([for_blocks, *(p.scratch for p in present)]), "scratch")
 
 
 def _add_costs(s: State, network: Network) -> None:
@@ -171,7 +171,7 @@ def _add_costs(s: State, network: Network) -> None:
 def _add_workspace(s: State) -> None:
     variables, constraints, values = s.variable_count, s.constraint_count + 1, s.first_value[s.variable_count]
     _fill(s, 0, values, "event_word event_removed event_reason event_level event_before")
-    _fill(s, 0, values, "branch_variable branch_value")
+    _fill(s, 0, values, "branch_variable branch_value branch_nodes")
     _fill(s, -1, values, "watchers")
     _fill(s, 0, len(s.words), "watched root_words marks implied")
     _fill(s, 0, variables + 1, "level_events level_saved level_unfixed level_branch marked_at")

@@ -140,6 +140,7 @@ def _write_clause(s: State, asserted: int) -> int:
         event = s.latest[x]
         if event >= 0:
             glue += s.marked_at[s.event_level[event]] == 1
+            s.width_total += 1
             if x != asserted:
                 second = max(second, event)
             for word in range(s.first_word[x], s.first_word[x + 1]):

@@ -8,6 +8,7 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
+from relcsp.search.options import takes_options
 from relcsp.search.portfolio import Search
 from relcsp.search.solver import Solver
 from relcsp.search.state import EXHAUSTED, NEVER
@@ -16,6 +17,7 @@ _BATCH_CELLS = 2**20
 _BATCH_WORK = 50_000_000
 
 
+@takes_options
 def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> Array | None:
     """The options are the fields of `Options`."""
     search = Search(network, stats, seed=seed, **options)
@@ -23,6 +25,7 @@ def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: 
     return search.solution
 
 
+@takes_options
 def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> Iterator[Array]:
     """Branch and bound: ever cheaper solutions, the last of which is optimal."""
     search = Search(network, stats, seed=seed, optimise=True, **options)

@@ -132,7 +132,7 @@ def _read(path: Path) -> bytes | None:
 
 
 def _build(library: Library, path: Path) -> bytes:
-    """Compile in another process, which a time limit need not wait for and which then still fills the cache."""
+    """Compile in another process, which a time limit need not wait for, and which fills the cache anyway."""
     if path not in _builds:
         note(f"compiling {library.module} for this machine; this happens once, and takes some seconds")
         command = [sys.executable, "-m", "relcsp.search.compiler", library.module, str(path)]

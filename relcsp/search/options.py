@@ -1,10 +1,16 @@
 """The settings of a search."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from relcsp.compression.patterns import MAX_PATTERNS, SCORE_THRESHOLD
+from relcsp.compression.slices import MIN_SUPPORT
 from relcsp.model.errors import InputError, require_one_of
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each named filter's module in `filters`.
 FILTERS = {
@@ -40,22 +46,22 @@ HEURISTICS = {
 
 @dataclass(frozen=True)
 class Options:
-    """A named heuristic gives the textbook search: no clause learning, and codes tried in ascending order.
+    """A named heuristic gives the textbook search: one tree, and no clause learning.
 
-    Last-conflict and restarts, if left at None, are on for the heuristics that learn weights.
+    Restarts, if left at None, are on for the heuristics that learn weights.
     """
 
     filter: str = "auto"
     heuristic: str = "auto"
-    last_conflict: bool | None = None
+    last_conflict: bool = False
     restarts: bool | None = None
     nogoods: bool = True
     solution_saving: bool = True
     sac: int = 0  # k of weak k-SAC: 1 is SAC, 0 is none
     maintain_sac: bool = False
-    score_threshold: int = 50
-    max_patterns: int = 500
-    min_support: int = 5
+    score_threshold: int = SCORE_THRESHOLD
+    max_patterns: int = MAX_PATTERNS
+    min_support: int = MIN_SUPPORT
 
     @staticmethod
     def of(**given: Any) -> "Options":
@@ -75,8 +81,9 @@ class Options:
             if getattr(self, name) not in (None, False, True):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
 
-    def chosen(self, setting: bool | None) -> bool:
-        return HEURISTICS[self.heuristic].weighted if setting is None else bool(setting)
+    @property
+    def restarting(self) -> bool:
+        return HEURISTICS[self.heuristic].weighted if self.restarts is None else bool(self.restarts)
 
     @property
     def sac_level(self) -> int:
@@ -85,3 +92,11 @@ class Options:
     @property
     def learns(self) -> bool:
         return self.heuristic == "auto" and not self.maintain_sac
+
+
+def takes_options(function: Function) -> Function:
+    """Spell out a function's `**options` in its signature."""
+    *named, _ = inspect.signature(function).parameters.values()
+    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(Options).parameters.values()]
+    function.__signature__ = inspect.Signature([*named, *keywords])  # type: ignore[attr-defined]
+    return function

@@ -73,15 +73,16 @@ class Search:
         self.run()
         return self.solution
 
-    def run(self, seconds: float = math.inf) -> bool:
+    def run(self, seconds: float = math.inf, work: float = math.inf) -> bool:
         """Search until there is news, or for about that long. The news is a new `solution`, or `finished`."""
         end, known = time.monotonic() + seconds, self.solution
 
         def is_over() -> bool:
-            return self.finished or self.solution is not known or time.monotonic() >= end
+            news = self.finished or self.solution is not known
+            return news or time.monotonic() >= end or self.work() >= work
 
         while not self.finished:
-            if limits.threads() > 1 and self._work() > _WORK_BEFORE_THREADS and jit.is_compiled(tree.search):
+            if limits.threads() > 1 and self.work() > _WORK_BEFORE_THREADS and jit.is_compiled(tree.search):
                 self._run_threads(is_over)
             else:
                 self._take_turn(1)
@@ -93,15 +94,15 @@ class Search:
     def _begin(self) -> None:
         self.solution: Array | None = None
         self.finished = False
-        self._bound = 0
+        self._bound = self._unfixed = 0
         self._camps = [_Camp([self.first])]
         self._opening = self.options.heuristic == "auto"
 
-    def _work(self) -> int:
+    def work(self) -> int:
         return sum(camp.work for camp in self._camps)
 
     def _widen(self) -> None:
-        """For a problem that the opening did not settle, bring in the dearer reasoning and the second camp."""
+        """If the opening did not settle the problem, bring in the dearer reasoning and the second camp."""
         from relcsp.search import cliques
 
         self.first.restart()
@@ -109,16 +110,17 @@ class Search:
             self.first.add_clauses(cliques.implied_clauses(self.network, self.first.state))
         if self.options.learns:
             self._camps.append(_Camp([self.first.fork(learning=False)]))
+        self._unfixed = int((self.first.state.array("size") > 1).sum())
         self._opening = False
 
     def _shares(self) -> list[float]:
         if len(self._camps) == 1:
             return [1.0]
-        share = learning_share(self._camps[0].totals)
+        share = learning_share(self._camps[0].totals, self._unfixed)
         return [share, 1 - share]
 
     def _take_turn(self, threads: int) -> None:
-        if self._opening and self._work() >= _OPENING_WORK:
+        if self._opening and self.work() >= _OPENING_WORK:
             self._widen()
         with self._lock:
             ready = [(c.work / share, share, c) for c, share in zip(self._camps, self._shares(), strict=True)]
@@ -207,9 +209,15 @@ class Search:
 
 def _readings(solver: Solver) -> Counter[str]:
     s = solver.state
-    return Counter(solver.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total)
+    return Counter(
+        solver.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total, width=s.width_total
+    )
 
 
-def learning_share(totals: Counter[str]) -> float:
-    """The share of the work that learning earns: less, the more of the decisions its clauses depend on."""
-    return 0.5
+def learning_share(totals: Counter[str], variables: int) -> float:
+    """Learning earns more work the more decisions, or else variables, its clauses are independent of."""
+    if totals["failures"] < 100:
+        return 0.5 if totals["work"] < 10 * _TURN_WORK else 0.2
+    skipped_levels = (totals["depth"] - totals["glue"]) / totals["failures"]
+    locality = variables * totals["failures"] / max(totals["width"], 1)
+    return min(max((skipped_levels - 3) / 24, (locality - 2) / 32, 1 / 20), 3 / 4)

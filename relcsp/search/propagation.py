@@ -31,6 +31,7 @@ def decide(s: State, x: int, code: int) -> None:
     open_level(s)
     s.branch_variable[s.branch_length] = x
     s.branch_value[s.branch_length] = code
+    s.branch_nodes[s.branch_length] = s.nodes
     s.branch_length += 1
     assign(s, x, code, DECISION)
 

@@ -1,6 +1,8 @@
 """One search tree. Python owns restarts, limits and memory, and hands the kernels a budget at a time."""
 
 import copy
+import math
+import random
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -8,20 +10,18 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
-from relcsp.search import jit, layout, tree
+from relcsp.search import jit, layout, singleton, tree
 from relcsp.search.bitsets import packed, unpacked
 from relcsp.search.options import HEURISTICS, Options
-from relcsp.search.state import CUTOFF, EXHAUSTED, FAILED, NEVER, PAUSED, SOLVED, STABLE
+from relcsp.search.state import CUTOFF, FAILED, NEVER, PAUSED, STABLE
 
-COUNTERS = ("nodes", "failures", "restarts", "filter_calls")
+COUNTERS = ("nodes", "failures", "restarts", "filter_calls", "sac_removals")
 
 _WINDOW = 2048
+_FIRST_RUN = 50
+_LUBY_UNIT = 100
+_CLEANUP_GAP = 2000
 _MOST_INTERPRETED_SIZE = 200_000
-
-
-def budget() -> int:
-    """The work for one call of a kernel: a few milliseconds of it."""
-    return 4_000_000 if jit.is_compiled(tree.search) else 10_000
 
 
 def _luby(index: int) -> int:
@@ -37,7 +37,8 @@ class Solver:
     def __init__(self, network: Network, options: Options, seed: int = 0, learning: bool = False) -> None:
         self.options = options
         self.state = s = layout.build(network, options)
-        self.restarts = 0
+        self.restarts = self.sac_removals = 0
+        self._maintains_sac = bool(options.maintain_sac)
         self._given_clauses = s.clause_end
         self._noise = _noise(s.variable_count, seed)
         if len(s.watchers) + len(s.cells) + len(s.uses) + s.clause_end > _MOST_INTERPRETED_SIZE:
@@ -55,37 +56,37 @@ class Solver:
         for x, codes in (domains or {}).items():
             self.narrow(x, codes)
         self._runs = self._cleanups = 0
-        self._next_cleanup = s.failures + 2000
+        self._run_length = _FIRST_RUN
+        self._next_cleanup = s.failures + _CLEANUP_GAP
         self._needs_sac = self.options.sac_level > 0
         self._plan_run()
 
-    def advance(self, work: int) -> int:
-        """Search for about that much work: SOLVED, EXHAUSTED or PAUSED."""
+    def advance(self, work: int, nodes: int = NEVER) -> int:
+        """Search: SOLVED, EXHAUSTED, PAUSED after about that much work, or STABLE after that many nodes."""
         s = self.state
-        end = s.work + work
-        while s.work < end:
+        last_work, last_node = s.work + work, min(s.nodes + nodes, NEVER)
+        while s.work < last_work:
             limits.check()
             layout.make_room(s, 0)
-            s.work_limit = min(end, s.work + budget())
-            s.node_limit = s.nodes if self._needs_sac else s.nodes + 1 if self.options.maintain_sac else NEVER
-            nodes = s.nodes
+            s.work_limit = min(last_work, s.work + tree.budget())
+            s.node_limit = s.nodes if self._needs_sac else s.nodes + 1 if self._maintains_sac else last_node
+            before = s.nodes
             outcome = tree.search(s)
-            self._needs_sac |= self.options.maintain_sac and s.nodes > nodes
-            if outcome in (SOLVED, EXHAUSTED):
-                return outcome
+            self._needs_sac |= self._maintains_sac and s.nodes > before
             if outcome == CUTOFF:
                 self.restart()
-            elif outcome == STABLE:
-                from relcsp.search import singleton
-
-                self._needs_sac = not singleton.enforce(s, self.options.sac_level)
+            elif outcome == STABLE and self._needs_sac:
+                self.sac_removals += singleton.enforce(s, self.options.sac_level)
+                self._needs_sac = False
+            elif outcome != PAUSED:
+                return outcome
         return PAUSED
 
     def propagate(self) -> bool:
         """Reach a fixpoint, without deciding. False if a domain is empty."""
         s = self.state
         while True:
-            s.work_limit = s.work + budget()
+            s.work_limit = s.work + tree.budget()
             if (outcome := tree.settle(s)) != PAUSED:
                 return outcome != FAILED
             limits.check()
@@ -120,14 +121,20 @@ class Solver:
 
     def restart(self) -> None:
         s = self.state
-        if self.options.nogoods and not s.learning:
-            layout.make_room(s, 100 * min(s.branch_length, 1000))
-        tree.restart(s, int(self.options.nogoods and not s.learning))
         self.restarts += 1
-        if s.learning and s.failures >= self._next_cleanup:
-            tree.forget(s, self._given_clauses)
-            self._cleanups += 1
-            self._next_cleanup = s.failures + 2000 + 300 * self._cleanups
+        if s.learning:
+            tree.restart(s, NEVER)
+            if s.failures >= self._next_cleanup:
+                tree.forget(s, self._given_clauses, 1)
+                self._cleanups += 1
+                self._next_cleanup = s.failures + _CLEANUP_GAP * (7 + self._cleanups) // 7
+        else:
+            # Watching a nogood costs at every node, so only those that spare a fair part of a run are kept.
+            least_nodes = (s.nodes - self._run_start) // 100
+            layout.make_room(s, 100 * min(s.branch_length, 1000))
+            tree.restart(s, least_nodes if self.options.nogoods else NEVER)
+            if least_nodes > 1:
+                tree.forget(s, self._given_clauses, least_nodes // 2)
         self._plan_run()
 
     def fork(self, learning: bool | None = None) -> "Solver":
@@ -135,11 +142,11 @@ class Solver:
         twin = copy.copy(self)
         twin.state = s = layout.copy(self.state)
         twin._next_cleanup -= s.failures
-        twin.restarts = s.nodes = s.failures = s.filter_calls = s.work = s.glue_total = s.depth_total = 0
+        twin.restarts = twin.sac_removals = s.nodes = s.failures = s.filter_calls = s.work = 0
         if learning is not None and learning != s.learning:
             twin._set_heuristic(learning)
-            twin._runs = 0
             s.array("saved_code")[:] = -1
+        twin._run_length = self._run_length // 2 + _FIRST_RUN
         twin._plan_run()
         return twin
 
@@ -147,7 +154,9 @@ class Solver:
         """Restart, and find a variable and two parts of its domain; None if the root leaves no choice."""
         s = self.state
         x = s.branch_variable[s.level_branch[0]] if s.level and not s.learning else -1
+        run_length = self._run_length
         self.restart()
+        self._run_length = run_length
         if not self.propagate():
             return None
         if x < 0 or s.size[x] == 1:
@@ -158,13 +167,17 @@ class Solver:
         return x, codes[::2], codes[1::2]
 
     def counters(self) -> dict[str, int]:
-        return {name: getattr(self if name == "restarts" else self.state, name) for name in COUNTERS}
+        return {name: getattr(self if hasattr(self, name) else self.state, name) for name in COUNTERS}
 
     def _plan_run(self) -> None:
         s = self.state
         self._runs += 1
-        length = 100 * _luby(self._runs) if s.learning else int(100 * 1.3 ** min(self._runs - 1, 120))
-        s.failure_limit = s.failures + length if self.options.chosen(self.options.restarts) else NEVER
+        self._run_start = s.nodes
+        if s.learning:
+            length = _LUBY_UNIT * _luby(self._runs)
+        else:
+            self._run_length = length = math.ceil(self._run_length * (1.3 if self._run_length < 2000 else 3))
+        s.failure_limit = min(s.failures + length, NEVER) if self.options.restarting else NEVER
 
     def _set_heuristic(self, learning: bool) -> None:
         s, name = self.state, self.options.heuristic
@@ -180,11 +193,9 @@ class Solver:
         s.bind(by_size=heuristic.by_size, dynamic=heuristic.dynamic and not learning)
         s.bind(weight=np.ones(len(arities)), unfixed_in=arities, unfixed_count=s.variable_count)
         s.window = _WINDOW if name == "auto" else NEVER
-        s.last_conflict = self.options.chosen(self.options.last_conflict)
+        s.last_conflict = bool(self.options.last_conflict)
 
 
 def _noise(count: int, seed: int) -> Array:
     """Breaks ties between scores. It is below 1, and sums with whole numbers exactly."""
-    import random
-
     return np.frombuffer(random.Random(int(seed)).randbytes(2 * count), "<u2") / 2**16

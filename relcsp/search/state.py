@@ -39,6 +39,18 @@ class Cube(Struct):
     masks: Longs
 
 
+class Trial(Struct):
+    """Values to test for singleton consistency. See `singleton`."""
+
+    count: int
+    variables: Ints
+    codes: Ints
+    failed: Bytes
+    position: int
+    level: int  # where the tests start from
+    depth: int
+
+
 class State(Struct):
     variable_count: int
     constraint_count: int  # the objective, if any, is one more, with this number
@@ -87,6 +99,7 @@ class State(Struct):
     branch_length: int
     branch_variable: Ints
     branch_value: Ints  # ~a for a refuted a
+    branch_nodes: Longs  # the count of nodes at a decision; for a refutation, the nodes that it took
 
     # Two rings, whose capacities are powers of two: changed variables, and constraints due for filtering.
     changed: Ints
@@ -139,7 +152,8 @@ class State(Struct):
     latest: Ints  # by variable: its last event that removed a marked value, or -1
     marked_at: Ints  # by level: the variables whose latest event is there
     open_count: int  # the variables with a latest event
-    glue_total: int
+    glue_total: int  # sums over the conflicts: the levels and variables in the clause, and the depth
+    width_total: int
     depth_total: int
 
     # Choosing. See `ordering`.

@@ -1,14 +1,26 @@
-"""The search loop, and the steps that Python takes between its runs. This is the default path's machine code."""
+"""The search loop, and the steps that Python takes between its runs: the default path's machine code."""
 
 from relcsp.search.clauses import age_clauses, attach_all, attach_from, record_nogood
-from relcsp.search.domains import assign, exclude, keep, lowest_code, make_due, mark_changed, undo_to
-from relcsp.search.jit import entry, kernel
+from relcsp.search.domains import (
+    assign,
+    contains,
+    exclude,
+    keep,
+    lowest_code,
+    make_due,
+    mark_changed,
+    undo_to,
+)
+from relcsp.search.jit import entry, is_compiled, kernel
 from relcsp.search.learning import learn
 from relcsp.search.ordering import blame, choose_code, choose_variable, restore_unfixed
 from relcsp.search.propagation import backtrack, decide, propagate
-from relcsp.search.state import CUTOFF, DECISION, EXHAUSTED, FAILED, PAUSED, SOLVED, STABLE, State
+from relcsp.search.state import CUTOFF, DECISION, EXHAUSTED, FAILED, PAUSED, SOLVED, STABLE, State, Trial
 
-_LONGEST_NOGOOD = 50
+
+def budget() -> int:
+    """The work for one call: a few milliseconds of it."""
+    return 4_000_000 if is_compiled(search) else 10_000
 
 
 @kernel
@@ -17,8 +29,8 @@ def _refute(s: State) -> None:
     backtrack(s, s.level - 1)
     x, code = s.branch_variable[s.branch_length], s.branch_value[s.branch_length]
     s.branch_value[s.branch_length] = ~code
+    s.branch_nodes[s.branch_length] = s.nodes + 1 - s.branch_nodes[s.branch_length]
     s.branch_length += 1
-    s.nodes += 1
     exclude(s, x, code, DECISION)
 
 
@@ -42,12 +54,13 @@ def _recover(s: State) -> bool:
     if s.last_conflict and s.retried < 0:
         s.retried = s.branch_variable[s.level_branch[s.level - 1]]
     _refute(s)
+    s.nodes += 1
     return True
 
 
 @entry
 def search(s: State) -> int:
-    """Go on until a limit: PAUSED for work or room, CUTOFF for failures, STABLE for nodes, SOLVED for solutions."""
+    """Run to a limit: PAUSED on work or room, CUTOFF on failures, STABLE on nodes, SOLVED on solutions."""
     while s.clause_end < s.clause_limit:
         outcome = propagate(s)
         if outcome == PAUSED:
@@ -74,6 +87,7 @@ def search(s: State) -> int:
         if s.level == 0:
             return _give_up(s)
         _refute(s)
+        s.nodes += 1
         if s.solution_count == s.solution_limit:
             return SOLVED
     return PAUSED
@@ -85,31 +99,67 @@ def settle(s: State) -> int:
 
 
 @entry
-def restart(s: State, nogoods: int) -> None:
-    """Go back to the root, with nogoods if asked for and as far as there is room."""
+def restart(s: State, least_nodes: int) -> None:
+    """Go back to the root, with a nogood for each refutation of at least that many nodes, room allowing."""
     first = s.clause_end
-    if nogoods and s.level:
-        decisions = 0
-        for step in range(s.level_branch[0], s.branch_length):
-            if s.branch_value[step] >= 0:
-                decisions += 1
-            elif decisions <= _LONGEST_NOGOOD and s.clause_end < s.clause_limit:
-                record_nogood(s, step)
+    for step in range(s.level_branch[0] if s.level else s.branch_length, s.branch_length):
+        if s.branch_value[step] < 0 and s.branch_nodes[step] >= least_nodes and s.clause_end < s.clause_limit:
+            record_nogood(s, step)
     backtrack(s, 0)
     s.retried = -1
     attach_from(s, first)
 
 
 @entry
-def add_clauses(s: State, first: int) -> None:
-    attach_from(s, first)
+def forget(s: State, first: int, age: int) -> None:
+    """At the root, age the clauses from a position on."""
+    age_clauses(s, first, age)
+    attach_all(s)
 
 
 @entry
-def forget(s: State, first: int) -> None:
-    """At the root, drop the idle clauses from a position on."""
-    age_clauses(s, first)
-    attach_all(s)
+def test_values(s: State, trial: Trial) -> int:
+    """Remove each listed value below which no branch reaches the trial's depth: STABLE, FAILED or PAUSED."""
+    while True:
+        outcome = propagate(s)
+        depth = s.level - trial.level
+        if outcome == PAUSED or (outcome == FAILED and depth == 0):
+            return outcome
+        if outcome == FAILED:
+            trial.failed[trial.position] = depth == 1
+            _refute(s)
+        elif depth:
+            x = choose_variable(s) if depth < trial.depth else -1
+            if x >= 0:
+                decide(s, x, choose_code(s, x))
+            else:
+                backtrack(s, trial.level)
+        elif trial.position + 1 < trial.count:
+            trial.position += 1
+            x, code = trial.variables[trial.position], trial.codes[trial.position]
+            if s.size[x] > 1 and contains(s, x, code):
+                decide(s, x, code)
+        else:
+            return STABLE
+
+
+@entry
+def take_step(s: State, x: int, code: int) -> None:
+    """Decide on a code at a fixpoint, or remove the code ~code."""
+    if s.emptied < 0 and code >= 0:
+        decide(s, x, code)
+    elif s.emptied < 0:
+        exclude(s, x, ~code, DECISION)
+
+
+@entry
+def go_back(s: State, level: int) -> None:
+    backtrack(s, level)
+
+
+@entry
+def add_clauses(s: State, first: int) -> None:
+    attach_from(s, first)
 
 
 @entry

@@ -32,6 +32,7 @@ METHODS = {
         "compile": "counting.btd:compile_circuit",
     },
     "mac": {"solve": "search.mac:solve", "improve": "search.mac:improve"},
+    "parallel-sac": {"solve": "search.parallel_sac:solve"},
 }
 
 _BY_OPTION = ("cjas", "mac", "hd-dbt", "tr")

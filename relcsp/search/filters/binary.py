@@ -13,7 +13,7 @@ from relcsp.model.network import Constraint
 from relcsp.model.table import Table
 from relcsp.search.bitsets import offsets, packed
 from relcsp.search.domains import lowest_code, remove
-from relcsp.search.jit import bit, bit_count, kernel, lowest_bit, tail, without_lowest
+from relcsp.search.jit import LANES, bit, bit_count, kernel, lowest_bit, tail, unite_rows, without_lowest
 from relcsp.search.state import State
 
 _MOST_BLOCK_WORDS = 2**22
@@ -65,6 +65,7 @@ def arrays(constraints: dict[int, Constraint], count: int, sizes: Array, first_w
     block_start = offsets(widths * sizes)
     variables, places = spans(np.zeros_like(widths), widths * sizes)
     codes, columns = np.divmod(places, widths[variables])
+    blocks = matrices[matrix_start[sides[order]][first_arc[2 * variables] + columns] + codes]
     return {
         "matrices": matrices,
         "matrix_start": matrix_start,
@@ -73,7 +74,7 @@ def arrays(constraints: dict[int, Constraint], count: int, sizes: Array, first_w
         "arc_word": first_word[targets[order]],
         "arc_slack": slack[order],
         "block_start": block_start,
-        "blocks": matrices[matrix_start[sides[order]][first_arc[2 * variables] + columns] + codes],
+        "blocks": np.append(blocks, np.zeros(LANES, np.int64)),
     }
 
 
@@ -104,24 +105,21 @@ def _revise_block(s: State, x: int) -> None:
     count = width
     while count and s.arc_slack[first + count - 1] < s.size[x]:
         count -= 1
-    block, found = tail(s.blocks, s.block_start[x]), s.scratch
-    values = s.words[s.first_word[x]]
-    row = lowest_bit(values) * width
-    for column in range(count):
-        found[column] = block[row + column]
-    values = without_lowest(values) if count else 0
-    while values:
-        row = lowest_bit(values) * width
-        values = without_lowest(values)
-        for column in range(count):
-            found[column] |= block[row + column]
-    s.work += count * (2 + (s.size[x] >> 1))
+    block, found, neighbours = tail(s.blocks, s.block_start[x]), s.scratch, tail(s.arc_word, first)
+    for column in range(0, count, LANES):
+        unite_rows(tail(found, column), tail(block, column), width, s.words[s.first_word[x]])
+    s.work += count * (2 + (s.size[x] >> 3))
     s.filter_calls += count
+    # Listing the neighbours that lose values first spares a branch, which could not be predicted, on each.
+    losers, losing = tail(found, count + LANES), 0
     for column in range(count):
-        word = s.arc_word[first + column]
-        removed = s.words[word] & ~found[column]
+        losers[losing] = column
+        losing += s.words[neighbours[column]] & ~found[column] != 0
+    for position in range(losing):
+        column = losers[position]
+        removed = s.words[neighbours[column]] & ~found[column]
         if removed and s.enabled[s.arc_side[first + column] >> 1]:
-            remove(s, word, removed, s.arc_side[first + column] >> 1)
+            remove(s, neighbours[column], removed, s.arc_side[first + column] >> 1)
             if s.emptied >= 0:
                 return
 

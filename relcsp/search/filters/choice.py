@@ -12,6 +12,7 @@ from relcsp.search.options import FILTERS, Options
 from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, TERNARY
 
 _MOST_COMPLEMENT_WORK = 5 * 10**7
+_MOST_EXPANDED_ROWS = 2**20
 
 
 def module_of(options: Options) -> Any:
@@ -26,13 +27,12 @@ def prepare(table: Table, forbidden: bool, options: Options) -> tuple[int, Prepa
         return IMPOSSIBLE, None
     if table.arity == 1 or not len(table):
         return CLAUSES, None
-    if options.filter == "auto":
-        if binary.fits(table):
-            return BINARY, None
-        if forbidden and len(table) == 1:
-            return CLAUSES, None
-        if ternary.fits(table, forbidden):
-            return TERNARY, ternary.prepare(table, forbidden)
+    if options.filter == "auto" and binary.fits(table):
+        return BINARY, None
+    if forbidden and len(table) == 1:
+        return CLAUSES, None
+    if options.filter == "auto" and ternary.fits(table, forbidden):
+        return TERNARY, ternary.prepare(table, forbidden)
     if forbidden:
         allowed = _complement(table, options)
         if allowed is None:
@@ -40,8 +40,11 @@ def prepare(table: Table, forbidden: bool, options: Options) -> tuple[int, Prepa
         if not len(allowed):
             return IMPOSSIBLE, None
         table = allowed
-    if module := module_of(options):
+    module = module_of(options)
+    if module and (module.TAKES_SETS or table.is_plain):
         return HOOKED, module.prepare(table, options)
+    if module and table.volumes().sum() <= _MOST_EXPANDED_ROWS:
+        return HOOKED, module.prepare(table.expanded(), options)
     return COMPACT, ct.prepare(table)
 
 

@@ -13,7 +13,7 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts
 from relcsp.model.table import Table
 from relcsp.search.bitsets import full, offsets, packed, word_count
-from relcsp.search.domains import fail, remove, store
+from relcsp.search.domains import fail, list_codes, remove, store
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.jit import bit, bit_count, kernel, lowest_bit, tail, without_lowest
 from relcsp.search.marks import mark
@@ -74,21 +74,6 @@ def _sparse_column(table: Table, column: int) -> tuple[Array, Array, Array]:
     starts = run_starts(codes * word_count(len(table)) + (rows >> 6))
     masks = np.bitwise_or.reduceat(np.left_shift(1, rows & 63), starts)
     return np.bincount(codes[starts], minlength=table.sizes[column]), rows[starts] >> 6, masks
-
-
-@kernel
-def _list_codes(s: State, x: int, seen: int, gone: bool) -> int:
-    """Put in `s.scratch` the codes that x has, or those that it lost since the cells from `seen` on."""
-    count = 0
-    for offset in range(s.first_word[x + 1] - s.first_word[x]):
-        left = s.words[s.first_word[x] + offset]
-        if gone:
-            left ^= s.cells[seen + offset]
-        while left:
-            s.scratch[count] = 64 * offset + lowest_bit(left)
-            left = without_lowest(left)
-            count += 1
-    return count
 
 
 @kernel
@@ -218,7 +203,7 @@ def revise_compact(table: BitTable, s: State, c: int) -> None:
         if lost:
             # A row with a set outlives the loss of one of its values.
             gone = lost < s.size[x] and not table.has_sets[column]
-            count = _list_codes(s, x, seen, gone)
+            count = list_codes(s, x, seen, gone)
             if table.dense_start[column] >= 0:
                 live = _update_dense(table, s, c, column, count, gone, live)
             else:

@@ -1,7 +1,8 @@
 """What a table filter provides.
 
 `prepare(table, options)` indexes an allowed table that has rows, once for all the constraints on it. Then
-`revise(index, s, c)` makes constraint c arc consistent: it removes the values that have no valid row, or fails.
+`revise(index, s, c)` makes constraint c arc consistent: it removes the values without a valid row, or fails.
+Unless `TAKES_SETS`, the filter is given plain tables only.
 """
 
 from typing import NamedTuple

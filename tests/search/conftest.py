@@ -1,0 +1,20 @@
+import warnings
+
+import pytest
+
+from relcsp.search import jit, portfolio, solver, tree
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    with warnings.catch_warnings(action="ignore"):
+        jit.load(tree.search)
+
+
+@pytest.fixture
+def hasty(compiled, monkeypatch):
+    """Make small problems go through all that large ones do: pauses, restarts, both camps and threads."""
+    for name in ("_OPENING_WORK", "_TURN_WORK", "_WORK_BEFORE_THREADS"):
+        monkeypatch.setattr(portfolio, name, 300)
+    for name in ("_FIRST_RUN", "_LUBY_UNIT", "_CLEANUP_GAP"):
+        monkeypatch.setattr(solver, name, 2)
