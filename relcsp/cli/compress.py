@@ -1,10 +1,11 @@
 import argparse
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from relcsp.cli import arguments
 from relcsp.cli.printing import say, say_json, say_table
-from relcsp.compression.report import COMPRESSORS, Savings, savings
+from relcsp.compression.report import COMPRESSORS, Savings, other_sizes, savings
 from relcsp.formats.hypergraphs import of_problem
 from relcsp.model import limits
 from relcsp.model.network import Network
@@ -25,23 +26,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     network, codebook = arguments.problem_of(args)._coded()
-    compressors = COMPRESSORS if args.compressor == "all" else [args.compressor]
-    names = of_problem(network, codebook).edges
-    totals, tables = [], []
-    for compressor in compressors:
-        parts = _savings(network, compressor)
-        totals.append({"compressor": compressor} | _figures(Savings.total(parts)))
-        tables += [
-            {"table": n, "compressor": compressor} | _figures(p) for n, p in zip(names, parts, strict=True)
-        ]
+    parts = {name: _savings(network, name) for name in COMPRESSORS if args.compressor in (name, "all")}
+    totals = {name: Savings.total(part) for name, part in parts.items()}
+    best = min(totals, key=lambda name: totals[name].ctuples)
+    compressors = [_record(name, total) for name, total in totals.items()]
+    sizes = {"plain": _count(totals[best].cells), "ctuples": totals[best].values} | _other_sizes(network)
+    names = of_problem(network, codebook).edges if args.tables else []
+    tables = [
+        {"table": table} | _record(name, parts[name][i]) for i, table in enumerate(names) for name in parts
+    ]
     if args.json:
-        best = min(totals, key=lambda total: total["ctuples"])
-        say_json(best | {"compressors": totals} | ({"tables": tables} if args.tables else {}))
+        more = {"sizes": sizes, "compressors": compressors} | ({"tables": tables} if args.tables else {})
+        say_json(_record(best, totals[best]) | more)
         return
-    if args.tables and tables:
-        _say_records(tables)
+    for records in filter(None, (tables, compressors)):
+        rows = [[float(f"{v:.3g}") if isinstance(v, float) else v for v in r.values()] for r in records]
+        say_table(list(records[0]), rows)
         say("")
-    _say_records(totals)
+    say_table(
+        ["form", "values stored"], [(form, "too many" if n is None else n) for form, n in sizes.items()]
+    )
 
 
 def _savings(network: Network, compressor: str) -> list[Savings]:
@@ -55,10 +59,22 @@ def _savings(network: Network, compressor: str) -> list[Savings]:
     return parts
 
 
-def _figures(part: Savings) -> dict[str, Any]:
+def _other_sizes(network: Network) -> dict[str, int | None]:
+    sizes_of = cache(other_sizes)
+    totals: dict[str, int | None] = dict.fromkeys(("patterns", "slices", "mdd"), 0)
+    for done, (_, table, forbidden, _) in enumerate(network.constraints):
+        limits.report("building patterns, slices and MDDs", done, len(network.constraints))
+        for form, size in sizes_of(table, forbidden).items():
+            total = totals[form]
+            totals[form] = None if total is None or size is None else total + size
+    return totals
+
+
+def _record(compressor: str, part: Savings) -> dict[str, Any]:
     return {
+        "compressor": compressor,
         "rows": part.rows,
-        "tuples": part.tuples if part.tuples < _MOST_NUMBER else digits(part.tuples),
+        "tuples": _count(part.tuples),
         "ctuples": part.ctuples,
         "ratio": part.ratio,
         "gain": part.gain,
@@ -66,6 +82,5 @@ def _figures(part: Savings) -> dict[str, Any]:
     }
 
 
-def _say_records(records: list[dict[str, Any]]) -> None:
-    rows = [[float(f"{v:.3g}") if isinstance(v, float) else v for v in record.values()] for record in records]
-    say_table(list(records[0]), rows)
+def _count(number: int) -> int | str:
+    return number if number < _MOST_NUMBER else digits(number)
