@@ -72,10 +72,8 @@ def stand_in(source: Source, tables: int) -> StandIn | None:
 def _shape(source: Source) -> tuple[list[str], int] | None:
     """The column names and the number of rows, if DuckDB can read the source in place."""
     if source.table is not None:
-        from relcsp.engines.connection import quoted
-
         with stored.attached(source.path) as connection:
-            table = connection.sql(f"FROM source.{'.'.join(map(quoted, source.table))}")
+            table = stored.relation(connection, *source.table)
             return table.columns, table.aggregate("count(*)").fetchall()[0][0]
     if source.format == "parquet" and plain_name(source.path) == source.path:
         import pyarrow as pa

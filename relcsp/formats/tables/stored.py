@@ -62,13 +62,19 @@ def database_tables(path: Path) -> list[tuple[str, str]]:
         return connection.execute(listing).fetchall()
 
 
+def relation(connection: Any, schema: str, table: str) -> Any:
+    """A table of the database that `attached` opened."""
+    from relcsp.engines.connection import quoted
+
+    [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
+    return connection.sql(f"FROM {'.'.join(map(quoted, (catalog, schema, table)))}")
+
+
 def read_database_table(path: Path, schema: str, table: str, where: str) -> Sheet:
     import pyarrow as pa
 
     with attached(path) as connection:
-        [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
-        qualified = ".".join('"' + name.replace('"', '""') + '"' for name in (catalog, schema, table))
-        reader = connection.sql(f"FROM {qualified}").to_arrow_reader(2**18)
+        reader = relation(connection, schema, table).to_arrow_reader(2**18)
         batches, size = [], 0
         for batch in reader:
             batches.append(batch)

@@ -96,7 +96,7 @@ def quoted(text: str) -> str:
 
 def _as_value(number: Decimal | None) -> int | float | None:
     """None for a number that would lose digits: it is most likely an identifier, and stays text."""
-    if number is None or number.copy_abs() >= 2**63:
+    if number is None or not -(2**63) <= number < 2**63:
         return None
     if number == int(number):
         return int(number)
