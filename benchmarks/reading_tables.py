@@ -64,9 +64,9 @@ def write_rules(count: int, path: Path) -> None:
 CASES: list[tuple[str, str, int, Callable[[int, Path], object]]] = [
     ("CSV rows", "t.csv", 100_000, lambda rows, path: table(rows).write_csv(path)),
     ("CSV rows with distinct text", "distinct.csv", 20_000, write_distinct),
-    ("Parquet rows", "t.parquet", 200_000, lambda rows, path: table(rows).write_parquet(path)),
-    ("Arrow rows", "t.arrow", 200_000, lambda rows, path: table(rows).write_ipc(path)),
-    ("DuckDB rows", "t.duckdb", 200_000, write_database),
+    ("Parquet rows", "t.parquet", 100_000, lambda rows, path: table(rows).write_parquet(path)),
+    ("Arrow rows", "t.arrow", 100_000, lambda rows, path: table(rows).write_ipc(path)),
+    ("DuckDB rows", "t.duckdb", 100_000, write_database),
     ("xlsx rows", "t.xlsx", 2_000, write_workbook),
     ("CSV files in a folder", "files", 100, write_files),
     ("rules", "rules", 30, write_rules),

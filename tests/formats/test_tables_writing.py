@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from relcsp.formats.reading import read_model
 from relcsp.formats.tables.writing import write_tables
 from relcsp.model.declarations import Model
-from relcsp.model.errors import InputError
+from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.rows import Rows
 from relcsp.model.values import ANY, domain_of
 from tests.formats.cells import solutions_of
@@ -37,7 +37,7 @@ AWKWARD = [
     "true",
 ]
 AWKWARD += ["1..3", "a;b", "a\tb", "a\nb;c\nd;e", '"', "#N/A", "# a", "a:", "é", "e\u0301", "sep=;", "```"]
-TEXT = st.sampled_from(AWKWARD) | st.text(st.characters(codec="utf-8", exclude_characters="\r"), max_size=3)
+TEXT = st.sampled_from(AWKWARD) | st.text(st.characters(codec="utf-8", exclude_characters="\r\0"), max_size=3)
 NUMBERS = st.sampled_from([-2, -1, 0, 1, 1.125, 1e-7, 0.1 + 0.2, 1234])
 TABLE_NAMES = st.sampled_from(["t", "T", "domains", "rules", "forbidden", "../x", "_x", "README", "x" * 300])
 
@@ -95,6 +95,15 @@ def test_a_huge_domain_stays_a_range(tmp_path, parquet):
     back = written(model, tmp_path, parquet)
     assert back.domains["x"].ranges == (range(-5, 10**8),)
     assert sorted(back.listings[0].rows.columns[0].values) == [3, 4, 5]
+
+
+@pytest.mark.parametrize("text", ["a\rb", "\0"])
+def test_text_that_only_parquet_can_keep(tmp_path, text):
+    model = Model()
+    model.declare("x", domain_of([text], "x"))
+    with pytest.raises(UnsupportedError, match="Parquet"):
+        write_tables(model, tmp_path)
+    assert solutions_of(written(model, tmp_path, parquet=True)) == {(text,)}
 
 
 def test_nothing_is_overwritten(tmp_path):

@@ -111,8 +111,10 @@ def _spelled(values: Sequence[Value]) -> list[str]:
     def spell(value: Value) -> str:
         if not isinstance(value, str):
             return _plain(value)
-        if "\r" in value:
-            raise UnsupportedError(f"CSV cannot keep the carriage return in {value!r}: write Parquet instead")
+        if "\r" in value or "\0" in value:
+            raise UnsupportedError(
+                f"CSV cannot keep the control character in {value!r}: write Parquet instead"
+            )
         plain = _PLAIN_TEXT.fullmatch(value) and unicodedata.is_normalized("NFKC", value)
         return value if plain and alike[fold(value)] == 1 else quoted(value)
 
