@@ -11,6 +11,9 @@ from benchmarks.harness import Settings
 SUITES = [
     "joins",
     "decompositions",
+    "filters",
+    "sac",
+    "counting",
     "hd_dbt",
     "tr",
     "reading",

@@ -13,7 +13,8 @@ from relcsp.model.table import Table
 
 Cube = tuple[int, ...]  # A bit mask of codes for each variable of a scope.
 
-_LEAST_MEMBERS = 3
+# A group joins its members' neighbourhoods, which costs a small one more width than it saves.
+_LEAST_MEMBERS = 20
 
 
 def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
@@ -39,6 +40,8 @@ def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[C
         if taken.isdisjoint(clause) and all(len(excludes[a].intersection(clause)) == others for a in clause):
             take(tuple(sorted(clause)))
     for start in sorted(excludes, key=lambda literal: -len(excludes[literal])):
+        if len(excludes[start]) + 1 < _LEAST_MEMBERS:
+            break
         if start not in taken and len(group := _clique(start, excludes, taken)) >= _LEAST_MEMBERS:
             take(group)
     return groups

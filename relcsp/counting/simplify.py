@@ -19,7 +19,6 @@ from relcsp.model.table import Table
 _MOST_CLAUSES_OF_A_TABLE = 64
 _MOST_ROUNDS = 6
 _MOST_CLAUSES_TO_PROBE = 30_000
-_LEAST_MEMBERS_TO_SET_ASIDE = 12
 
 
 class Follower(NamedTuple):
@@ -83,7 +82,6 @@ def _simplified(network: Network) -> Simplified:
     kept = {variable for constraint in others for variable in constraint.scope}
     # In a very large model most clauses are the pairs of a few groups, which probing can do without.
     early = exclusive_groups(clauses, kept) if len(clauses) > _MOST_CLAUSES_TO_PROBE else []
-    early = [group for group in early if len(group) >= _LEAST_MEMBERS_TO_SET_ASIDE]
     boolean = Clauses(parted(clauses, early)[1], kept, early)
     _tighten(boolean)
     true = boolean.true

@@ -7,11 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import relcsp
-from relcsp.counting import auto, branching, listing
+from relcsp.counting import auto, listing
 from relcsp.model.errors import InputError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.search import jit
 from tests.brute import networks, solutions
 from tests.corpus import expected, needs_corpus
 from tests.counting.circuits import assert_holds_exactly, count_of
@@ -26,11 +25,6 @@ ROUTES = {
     | {"_OPENING_TURNS": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
     "abandoned joins": {"_ALLOWED_ROWS": 1, "_ROWS_PER_INPUT_CELL": 0},
 }
-
-
-@pytest.fixture(scope="module", autouse=True)
-def machine_code():
-    jit.load(branching.advance)
 
 
 @pytest.mark.parametrize("route", ROUTES)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relcsp.counting import branching, btd, tracing
+from relcsp.counting import btd, tracing
 from relcsp.model import limits
 from relcsp.model.errors import TimeUpError, TooLargeError
 from relcsp.model.network import Constraint, Network
@@ -22,11 +22,6 @@ problems = st.one_of(
     networks(wide=True), networks(variables=8, constraints=9, values=5, arity=3), feature_models()
 )
 compiled_only = pytest.mark.skipif(jit.DISABLED, reason="too much work to interpret")
-
-
-@pytest.fixture(scope="module", autouse=True)
-def machine_code():
-    jit.load(branching.advance)
 
 
 def random_tree(network, rng):

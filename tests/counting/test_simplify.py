@@ -37,7 +37,6 @@ def test_probes_in_small_batches_keep_the_solutions(rng):
 def test_the_shortcuts_for_very_large_models_keep_the_solutions(network, visits):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("relcsp.counting.simplify._MOST_CLAUSES_TO_PROBE", 0)
-        patch.setattr("relcsp.counting.simplify._LEAST_MEMBERS_TO_SET_ASIDE", 3)
         patch.setattr(clauses, "_MOST_VISITS", visits)
         assert_one_for_one(network)
 

@@ -1,0 +1,13 @@
+import pytest
+
+from relcsp.counting import branching, groups
+from relcsp.search import jit
+
+
+@pytest.fixture(scope="module", autouse=True)
+def machine_code_and_small_groups():
+    """Brute force reaches only groups of a few members."""
+    jit.load(branching.advance)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(groups, "_LEAST_MEMBERS", 3)
+        yield
