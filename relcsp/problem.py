@@ -12,7 +12,7 @@ from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.errors import InputError, some_of
 from relcsp.model.network import Network
-from relcsp.model.values import domain_of, position_of
+from relcsp.model.values import counted, domain_of, position_of
 from relcsp.solving import result
 from relcsp.solving.result import Result
 from relcsp.space.compiled import Compiled
@@ -134,8 +134,8 @@ class Problem:
         model = self._model
         rows = sum(listing.rows.length for listing in model.listings)
         goal = f", to {'maximise' if model.goal.maximize else 'minimise'}" if model.goal else ""
-        sizes = f"{len(model.visible()):,} variables, {len(self._taken()):,} constraints, {rows:,} rows"
-        return f"Problem({sizes}{goal})"
+        sizes = {"variable": len(model.visible()), "constraint": len(self._taken()), "row": rows}
+        return f"Problem({', '.join(counted(size, noun) for noun, size in sizes.items())}{goal})"
 
     @staticmethod
     def _of(model: Model, bounds: InputLimits = DEFAULT_LIMITS) -> "Problem":

@@ -34,7 +34,21 @@ _JOINING: dict[str, dict[str, Any]] = {
     },
     "--decomposition": {"metavar": "FILE", "help": "use this decomposition, once it is validated"},
 }
-_SEARCHING: dict[str, dict[str, Any]] = {}
+_SEARCHING: dict[str, dict[str, Any]] = {
+    "--filter": {
+        "metavar": "F",
+        "help": "auto (default), ct, str1, str2, str3, str2c, strc, str-slice, gac-schema or mdd",
+    },
+    "--heuristic": {"metavar": "H", "help": "auto (default), lexico, deg, ddeg, dom/ddeg, wdeg or dom/wdeg"},
+    "--last-conflict": {"action": argparse.BooleanOptionalAction, "help": "for mac (default: off)"},
+    "--nogoods": {"action": argparse.BooleanOptionalAction, "help": "recorded at restarts (default: on)"},
+    "--solution-saving": {"action": argparse.BooleanOptionalAction, "help": "when optimising (default: on)"},
+    "--sac": {"type": int, "metavar": "K", "help": "enforce weak K-SAC before search; 1 is SAC"},
+    "--maintain-sac": {"action": "store_true", "help": "enforce it at every node"},
+    "--score-threshold": {"type": int, "metavar": "N", "help": "for strc: the score a pattern must exceed"},
+    "--max-patterns": {"type": int, "metavar": "N", "help": "for strc: the most patterns in a table"},
+    "--min-support": {"type": int, "metavar": "N", "help": "for str-slice: the fewest rows in an entry"},
+}
 _STRUCTURED: dict[str, dict[str, Any]] = {
     "--forward-checking": {"action": argparse.BooleanOptionalAction, "help": "for hd-dbt (default: on)"},
     "--completion": {"metavar": "HOW", "help": "for hd-dbt: cover (default) or leaf"},
@@ -70,6 +84,11 @@ def add_method(parser: argparse.ArgumentParser, task: str) -> None:
     names = [name for name, tasks in METHODS.items() if task in tasks]
     group.add_argument("--method", choices=names, default="auto", metavar="M", help=", ".join(names))
     _add(group, _JOINING | (_SEARCHING | _STRUCTURED if task == "solve" else {}))
+
+
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    hint = "a Dask scheduler's address, or `local` to start workers here"
+    parser.add_argument("--cluster", metavar="ADDRESS", help=hint)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -110,7 +129,7 @@ def bounds_of(args: argparse.Namespace) -> InputLimits:
 
 
 def method_options(args: argparse.Namespace) -> dict[str, Any]:
-    return _given(args, [*_JOINING, *_SEARCHING, *_STRUCTURED, "seed"])
+    return _given(args, [*_JOINING, *_SEARCHING, *_STRUCTURED, "seed", "cluster"])
 
 
 def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
@@ -119,7 +138,7 @@ def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
         space = load(args.input)
     else:
         space = (problem or problem_of(args))._space(
-            getattr(args, "method", "auto"), _given(args, list(_JOINING))
+            getattr(args, "method", "auto"), method_options(args) | {"seed": 0}
         )
     for text in args.given:
         space = space.given(_choice(text, space))

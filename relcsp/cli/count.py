@@ -10,6 +10,7 @@ from relcsp.model.values import digits
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_question(parser, "count")
     arguments.add_variables(parser)
+    arguments.add_cluster(parser)
     parser.add_argument("--skip-free", action="store_true", help="leave out the variables in no constraint")
     parser.add_argument("--stats", action="store_true", help="print what the method did, on standard error")
 

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     explanation = arguments.space_of(args).explain()
     if args.json:
-        nothing = {"choices": {}, "constraints": [], "give_up": {}}
+        nothing: dict[str, object] = {"choices": {}, "constraints": [], "give_up": {}}
         say_json(
             {"status": "UNSAT" if explanation else "SAT"} | (vars(explanation) if explanation else nothing)
         )

@@ -11,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_input(parser)
     arguments.add_method(parser, "solve")
     arguments.add_seed(parser)
+    arguments.add_cluster(parser)
     parser.add_argument("--stats", action="store_true", help="also print what the method did")
     parser.add_argument(
         "--competition",

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import duckdb
 
 from relcsp.model import limits
-from relcsp.model.errors import LimitError, TooLargeError
+from relcsp.model.errors import InputError, LimitError, TooLargeError
 
 _POLL_SECONDS = 0.05
 # DuckDB overshoots its own limit, and Python needs room too.
@@ -69,6 +69,10 @@ class Scratch:
             if isinstance(error, duckdb.IOException):
                 raise LimitError(f"DuckDB could not use the disk: {_first_line(error)}") from None
             raise TooLargeError(f"a query needs more than {limits.show_size(self._memory)}") from None
+        except duckdb.Error as error:
+            if type(error) not in (duckdb.Error, duckdb.InvalidInputException):
+                raise
+            raise InputError(f"a table's file is damaged: {_first_line(error)}") from None
         finally:
             self._busy.pop(cursor, None)
 

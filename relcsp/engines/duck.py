@@ -19,10 +19,13 @@ from relcsp.engines.engine import Spread, WeightOverflowError
 from relcsp.engines.layout import Layout
 from relcsp.engines.semirings import largest
 from relcsp.model import limits
+from relcsp.model.far import FarTable
 
 _BIGINT, _HUGEINT = 2**63, 2**127
 _HALF = 2**63
 _MERGES_PER_STATEMENT = 8
+# A subquery this small costs less than the statement that would make it a table.
+_MOST_CELLS_INLINE = 64
 _ROWS_BETWEEN_DROPS = 200_000
 
 
@@ -37,6 +40,8 @@ class Stored:
     rows: int
     # No weight is larger; None without weights.
     heaviest: int | None = None
+    # Where `name` is a subquery, the relation that it reads, which must stay until then.
+    source: "Stored | None" = None
 
     @property
     def weighted(self) -> bool:
@@ -61,26 +66,34 @@ class DuckEngine:
         self._scratch.close()
 
     def load(self, block: Block) -> Stored:
+        layout = block.layout
+        if 0 < block.data.size <= _MOST_CELLS_INLINE and block.weights is None:
+            return Stored(f"({statements.values(layout, block.data.T.tolist())})", layout, block.rows)
         arrays = {f"c{lane}": column for lane, column in enumerate(block.data)}
-        selected = [f"c{i}::{statements.lane_type(bits)} AS c{i}" for i, bits in enumerate(block.layout.bits)]
-        heaviest = None
+        heaviest = weight = None
         if block.weights is not None:
             heaviest = self._fitting(largest(block.weights))
             if heaviest < _BIGINT:
-                arrays["w"] = block.weights.astype(np.int64, copy=False)
-                selected.append("w")
+                arrays["w"], weight = block.weights.astype(np.int64, copy=False), "w"
             else:
                 arrays["high"] = (block.weights // _HALF).astype(np.uint64)
                 arrays["low"] = (block.weights % _HALF).astype(np.uint64)
-                selected.append(f"high::HUGEINT * {_HALF}::HUGEINT + low::HUGEINT AS w")
-        if not arrays:
-            arrays, selected = {"holds": np.ones(block.rows, bool)}, ["holds"]
-        table = pa.table({name: arrow_array(array) for name, array in arrays.items()})
-        return self.load_query(
-            f"SELECT {', '.join(selected)} FROM input", block.layout, {"input": table}, heaviest
+                weight = f"high::HUGEINT * {_HALF}::HUGEINT + low::HUGEINT"
+        table = pa.table(
+            {name: arrow_array(a) for name, a in (arrays or {"holds": np.ones(block.rows)}).items()}
         )
+        return self._load_query(statements.load(layout, weight), layout, {"input": table}, heaviest)
 
-    def load_query(
+    def load_far(self, table: FarTable) -> Stored:
+        """A subquery on the file, coded as it is read."""
+        layout = Layout(dict(enumerate(table.sizes)))
+        with self._scratch.cursor() as cursor:
+            query = table.origin.coded(
+                cursor, table.codings, [statements.lane_type(bits) for bits in layout.bits]
+            )
+        return Stored(f"({query})", layout, len(table))
+
+    def _load_query(
         self, query: str, layout: Layout, tables: Mapping[str, pa.Table], heaviest: int | None = None
     ) -> Stored:
         """The result of a query that may read the given Arrow tables by name."""
@@ -113,7 +126,10 @@ class DuckEngine:
 
     def recode(self, relation: Stored, masked: frozenset[int]) -> Stored:
         layout = Layout(relation.layout.sizes, masked)
-        return self._create(statements.recode(relation, masked), layout, relation.heaviest)
+        query = statements.recode(relation, masked)
+        if masked >= relation.layout.masked:
+            return replace(relation, name=f"({query})", layout=layout, source=relation)
+        return self._create(query, layout, relation.heaviest)
 
     def join(
         self, parts: Sequence[Stored], keep: Collection[int] | None = None, without: Sequence[Stored] = ()
@@ -127,7 +143,8 @@ class DuckEngine:
             weight_type = "BIGINT" if heaviest < _BIGINT else "HUGEINT"
             if keep is not None:
                 terms = math.prod(max(part.rows, 1) for part in parts)
-                heaviest *= terms if layout.masked else min(terms, math.prod(dropped.values()))
+                # Plain rows are distinct, except where uniting them is all that is asked.
+                heaviest *= terms if layout.masked or not dropped else min(terms, math.prod(dropped.values()))
             self._fitting(heaviest)
         query = statements.join(parts, keep, without, weight_type)
         return self._create(query, layout if keep is None else layout.only(keep), heaviest)

@@ -95,6 +95,19 @@ def _holds(layout: Layout, variable: int, code: int) -> str:
     return f"c{lanes[0]} = {code}"
 
 
+def load(layout: Layout, weight: str | None = None) -> str:
+    """From the Arrow table registered as `input`."""
+    lanes = [f"c{lane}::{lane_type(bits)}" for lane, bits in enumerate(layout.bits)]
+    return f"SELECT {_select(lanes, weight)} FROM input"
+
+
+def values(layout: Layout, rows: Sequence[Sequence[int]]) -> str:
+    listed = ", ".join(f"({', '.join(map(str, row))})" for row in rows)
+    return (
+        f"{load(layout).removesuffix('input')}(VALUES {listed}) t({', '.join(columns(range(layout.width)))})"
+    )
+
+
 def distinct(source: Source) -> str:
     return f"SELECT DISTINCT {_select(columns(range(source.layout.width)), None)} FROM {source.name}"
 

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relcsp.engines import statements
 from relcsp.engines.block import Block, from_table, members_of
@@ -16,7 +16,11 @@ from relcsp.engines.memory import MemoryEngine
 from relcsp.engines.semirings import COUNTING, Semiring
 from relcsp.model import limits
 from relcsp.model.errors import TooLargeError, require_one_of
+from relcsp.model.far import FarTable
 from relcsp.model.table import Table
+
+if TYPE_CHECKING:
+    from relcsp.engines.duck import DuckEngine
 
 ENGINES = ("auto", "duckdb", "memory")
 # Where DuckDB overtakes NumPy on a step over plain rows: see the `engines` benchmark.
@@ -62,7 +66,7 @@ class Step(NamedTuple):
     operation: str
     engine: str
     result: str
-    sql: str | None
+    sql: str
     rows_in: int
     rows: int
     seconds: float
@@ -85,10 +89,10 @@ class Algebra:
         self.peak_rows = 0
         self.step_counts = {"memory": 0, "duckdb": 0}
         self.working_on = threading.local()
-        self._choice = engine if semiring in (None, COUNTING) else "memory"
+        self.choice = engine if semiring in (None, COUNTING) else "memory"
         self._memory = MemoryEngine(semiring, 4 * most_rows)
         self._small_memory = MemoryEngine(semiring, 2 * CROSSOVER_ROWS)
-        self._duck: Engine[Any] | None = None
+        self._duck: DuckEngine | None = None
         self._lock = threading.Lock()
         self._numbers = itertools.count()
 
@@ -97,8 +101,8 @@ class Algebra:
             self._duck.close()
 
     def engine_for(self, parts: Sequence[Part]) -> Engine[Any]:
-        if self._choice != "auto":
-            return self._memory if self._choice == "memory" else self._duckdb()
+        if self.choice != "auto":
+            return self._memory if self.choice == "memory" else self._duckdb()
         # Masks stay in memory while they fit: there they are compared 64 at a time.
         if any(part.layout.masked and isinstance(part.relation, Block) for part in parts):
             return self._memory
@@ -108,8 +112,19 @@ class Algebra:
 
     def load(self, table: Table) -> Part:
         """The table over the variables 0, 1, ..."""
-        part = Part(from_table(table), self._memory, f"input{next(self._numbers)}")
-        return self._moved(part, self.engine_for([part]))
+        if isinstance(table, FarTable) and self.choice != "memory":
+            relation = self._duckdb().load_far(table)
+            return Part(relation, self._duckdb(), relation.name)
+        return self.adopted(Part(from_table(table), self._memory, ""))
+
+    def adopted(self, part: Part) -> Part:
+        """An input that is in memory, placed in the engine that will use it."""
+        engine = self.engine_for([part])
+        if engine is self._duck:
+            return self._moved(part, engine)
+        part = replace(part, engine=self._memory, name=f"m{next(self._numbers)}")
+        self._record_load(part, time.perf_counter())
+        return part
 
     def fetch(self, part: Part) -> Block:
         return part.engine.fetch(part.relation)
@@ -183,7 +198,7 @@ class Algebra:
             if variable not in assignment
         }
 
-    def _duckdb(self) -> Engine[Any]:
+    def _duckdb(self) -> "DuckEngine":
         with self._lock:
             if self._duck is None:
                 from relcsp.engines.duck import DuckEngine
@@ -197,8 +212,12 @@ class Algebra:
         started = time.perf_counter()
         relation = engine.load(self.fetch(part))
         moved = replace(part, relation=relation, engine=engine, name=getattr(relation, "name", part.name))
-        self._record("load", moved, None, part.rows, started)
+        self._record_load(moved, started)
         return moved
+
+    def _record_load(self, part: Part, started: float) -> None:
+        if self.steps is not None:
+            self._record("load", part, statements.load(part.layout), part.rows, started)
 
     def _run(
         self,
@@ -215,7 +234,7 @@ class Algebra:
             relation = work(engine, [source.relation for source in sources])
             result = Part(relation, engine, getattr(relation, "name", None) or f"m{next(self._numbers)}")
             result.merged_rows = max(part.merged_rows for part in parts)
-            text = None if self.steps is None else sql(sources)
+            text = "" if self.steps is None else sql(sources)
             self._record(operation, result, text, sum(part.rows for part in parts), started)
             return result
 
@@ -225,7 +244,7 @@ class Algebra:
         except WeightOverflowError:
             result = on(self._memory)
         except TooLargeError:
-            may_spill = self._choice == "auto" and self.most_rows == math.inf
+            may_spill = self.choice == "auto" and self.most_rows == math.inf
             if engine is self._duck or not (may_spill or engine is self._small_memory):
                 raise
             try:
@@ -237,7 +256,7 @@ class Algebra:
             raise TooLargeError(f"a relation has {result.rows:,} rows")
         return result
 
-    def _record(self, operation: str, result: Part, sql: str | None, rows_in: int, started: float) -> None:
+    def _record(self, operation: str, result: Part, sql: str, rows_in: int, started: float) -> None:
         self.step_counts[result.engine.name] += 1
         if self.steps is not None:
             node, seconds = getattr(self.working_on, "node", None), time.perf_counter() - started

@@ -10,6 +10,7 @@ _GROWTH_BEFORE_MERGING = 1.5
 _FEW_ROWS = 4096
 _SAVING_WORTH_MASKS = 2.0
 _MANY_ROWS = 1_000_000
+_FEW_PAIRS = 100_000
 
 
 def compressed(algebra: Algebra, part: Part, disjoint: bool = False, always: bool = False) -> Part:
@@ -68,7 +69,7 @@ def _keys(algebra: Algebra, left: Part, right: Part) -> set[int]:
     pairs_per_row = algebra.engine_for([left, right]).mask_pairs_per_row
     shared = left.variables & right.variables
     pairs = left.rows * right.rows
-    if pairs <= 2 * pairs_per_row * (left.rows + right.rows) + 10**5:
+    if pairs <= 2 * pairs_per_row * (left.rows + right.rows) + _FEW_PAIRS:
         return set()
     ours, theirs = algebra.spread(left).set_sizes, algebra.spread(right).set_sizes
     copies = {v: (ours.get(v, 1.0), theirs.get(v, 1.0)) for v in shared}

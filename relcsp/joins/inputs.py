@@ -17,6 +17,8 @@ from relcsp.model.table import Table
 
 COMPRESSORS = ("merge", "max-freq", "min-freq", "min-min-freq", "min-diff", "max-gain")
 _FEW_TUPLES = 4096
+# A table this small is compressed before DuckDB gets it: that takes less time than one statement.
+_FEW_ROWS = 4096
 _MOST_ROWS_TO_PROJECT = 300_000
 
 
@@ -74,22 +76,22 @@ class Inputs:
         return Input(part.renamed(scope), excludes)
 
     def _make(self, table: Table, forbidden: bool) -> Input:
-        algebra = self.algebra
         fits_masks = max(table.sizes) <= MOST_MASKED_VALUES
         if forbidden and math.prod(table.sizes) > _FEW_TUPLES and not (self.compressor and fits_masks):
-            return Input(algebra.load(table.expanded()), excludes=True)
+            return Input(self.algebra.load(table.expanded()), excludes=True)
+        in_memory = self.algebra.choice == "duckdb" and len(table) <= _FEW_ROWS
+        algebra = Algebra("memory", self.algebra.semiring) if in_memory else self.algebra
         if self.compressor not in (None, "merge") and fits_masks:
             from relcsp.compression.decision_tree import compress
 
             part = algebra.load(compress(table, forbidden, self.compressor))
             part.merged_rows = part.rows
         else:
-            part = self._merged(table, forbidden)
+            part = self._merged(algebra, table, forbidden)
         algebra.spread(part)
-        return Input(part)
+        return Input(self.algebra.adopted(part) if in_memory else part)
 
-    def _merged(self, table: Table, forbidden: bool) -> Part:
-        algebra = self.algebra
+    def _merged(self, algebra: Algebra, table: Table, forbidden: bool) -> Part:
         if forbidden:
             table = complement(table)
         elif algebra.semiring is not None and not table.is_plain:

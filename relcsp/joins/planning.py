@@ -95,7 +95,7 @@ class Estimator:
         listed, every = math.log2(max(self._tuples[table], 1)), sum(self.bits[v] for v in constraint.scope)
         if not constraint.forbidden:
             return min(listed, every)
-        return every + math.log2(max(1 - 2 ** min(listed - every, 0), 0.01))
+        return max(0.0, every + math.log2(max(1 - 2 ** min(listed - every, 0), 0.01)))
 
     def _log_rows(self, bag: frozenset[int]) -> float:
         constraints, bits = self.network.constraints, self.bits

@@ -87,7 +87,11 @@ def _restricted(inputs: Inputs, job: Job, ranges: Slice) -> Job:
 
 
 def _extend(inputs: Inputs, job: Job, slices: list[Slice], codes: dict[int, int]) -> None:
-    chosen = {v: range(codes[v], codes[v] + 1) for v in job.keep if v in codes}
+    chosen = {
+        v: range(codes[v], codes[v] + 1)
+        for part in (*job.parts, *job.without)
+        for v in part.variables & job.keep
+    }
     for ranges in slices:
         if all(codes[v] in ranges[v] for v in ranges.keys() & chosen.keys()):
             extensions: list[Extension] = []

@@ -3,14 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from relcsp.joins.algebra import Part
+from relcsp.engines.semirings import COUNTING
+from relcsp.joins.algebra import CROSSOVER_ROWS, Part
 from relcsp.joins.inputs import Inputs
 from relcsp.joins.node import Extension, Job
 from relcsp.joins.planning import Plan
+from relcsp.joins.schedule import children_first
 from relcsp.joins.slicing import join_in_slices
 from relcsp.model import limits
 from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Network
+
+_LOG_ROWS_WORTH_A_THREAD = 21
 
 
 class EmptyNodeError(Exception):
@@ -41,11 +45,22 @@ class JoinTree:
     def upward(self, message_of: Callable[[int, list[Part]], Part]) -> list[Part]:
         """Give each node its children's messages, children first, and return those of the roots."""
         messages: dict[int, Part] = {}
-        count = len(self.plan.bags)
-        for node in reversed(range(count)):
-            limits.report("joining nodes", count - 1 - node, count)
+
+        def visit(node: int) -> None:
             messages[node] = self._message(message_of, node, [messages.pop(c) for c in self.children[node]])
-        return list(messages.values())
+
+        children_first(self.plan.parents, visit, self._threads())
+        return [messages[root] for root in sorted(messages)]
+
+    def _threads(self) -> int:
+        """Nodes run side by side where their steps free the interpreter but cannot fill the cores alone."""
+        algebra, tables = self.inputs.algebra, (constraint.table for constraint in self.network.constraints)
+        if limits.current().memory or max(map(len, tables), default=0) >= CROSSOVER_ROWS:
+            return 1
+        if algebra.semiring not in (None, COUNTING):
+            return 1
+        heavy = sum(rows > _LOG_ROWS_WORTH_A_THREAD for rows in self.plan.log_rows) > 1
+        return limits.threads() if heavy or (algebra.choice == "duckdb" and len(self.plan.bags) > 8) else 1
 
     def _message(
         self, message_of: Callable[[int, list[Part]], Part], node: int, received: list[Part]
@@ -85,8 +100,8 @@ class JoinTree:
             if len(inside) == len(constraint.scope):
                 part, excludes = self.inputs.of(constraint)
                 found += [] if excludes else [part]
-            elif (part := self.inputs.projection(constraint, bag)) is not None:
-                found.append(part)
+            elif (projection := self.inputs.projection(constraint, bag)) is not None:
+                found.append(projection)
         return found
 
 

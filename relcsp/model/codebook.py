@@ -12,7 +12,7 @@ from relcsp.model.errors import InputError, suggestion
 from relcsp.model.values import Domain, Value, parsed, position_of
 
 DIGIT_BASE = 64
-_MOST_VALUES_TO_SUGGEST_FROM = 5000
+_MANY_VALUES = 5000
 
 
 class Rest(NamedTuple):
@@ -64,7 +64,7 @@ class Variable:
             value = parsed(value)
         if (position := position_of(self.domain, value)) >= 0:
             return position
-        known = self.values[: min(self.domain.size, _MOST_VALUES_TO_SUGGEST_FROM)].tolist()
+        known = self.domain.at(np.arange(min(self.domain.size, _MANY_VALUES))).tolist()
         hint = suggestion(value, known)
         if self.domain.kind == "numbers" and isinstance(value, int | float):
             hint = f"; did you mean {min(known, key=lambda other: abs(other - value))!r}?"
@@ -105,6 +105,8 @@ class Codebook:
     def decode(self, number: int, codes: Array | Sequence[Array]) -> Array:
         """A variable's values in many solutions, given their codes by variable."""
         variable = self.variables[number]
+        if variable.rest is None and variable.size > len(codes[number]) + _MANY_VALUES:
+            return variable.domain.at(codes[number].astype(np.int64))
         values = variable.values[codes[number]]
         if variable.rest:
             indexes = np.zeros(len(values), np.int64)

@@ -9,6 +9,7 @@ from relcsp.model.arrays import Array, code_type
 from relcsp.model.codebook import DIGIT_BASE, Codebook, Rest, Variable
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.errors import InputError, UnsupportedError
+from relcsp.model.far import FarColumn, FarRows, FarTable, Recoding
 from relcsp.model.network import Constraint, Network, Objective
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
@@ -16,6 +17,7 @@ from relcsp.model.values import Domain, Listed, Ranges
 
 # With more unmentioned values than this, a variable codes them as one `Rest`.
 MOST_UNMENTIONED = 2**14
+MOST_IDS_TO_LIST = 2**17
 _MOST_OBJECTIVE_VALUES = 2**24
 
 
@@ -40,11 +42,34 @@ def _columns_by_variable(model: Model) -> dict[str, list[Column]]:
 def _domain(model: Model, name: str, columns: list[Column]) -> Domain:
     if (declared := model.domains[name]) is not None:
         return declared
+    if (span := _span(model, name, columns)) is not None:
+        return span
     if given := [column.values for column in dict.fromkeys(columns) if len(column.values)]:
         return Listed(np.unique(np.concatenate(given)))
     if any(name in t.scope and not t.forbidden and not t.rows.length for t in model.listings):
         return Ranges([])
     raise InputError(f"no table gives the variable {name!r} a value: declare its values")
+
+
+def _span(model: Model, name: str, columns: list[Column]) -> Domain | None:
+    """For dense ids in a table too large to load: every integer from the least to the greatest.
+
+    The table excludes those that it lacks, so the solutions are the same, and no id has to be listed.
+    """
+    far = [column for column in columns if isinstance(column, FarColumn) and column.bounds]
+    near = [column.values for column in columns if column not in far and len(column.values)]
+    if not far or any(values.dtype.kind != "i" for values in near):
+        return None
+    ends = [
+        *(end for column in far for end in column.bounds or ()),
+        *(int(f(v)) for v in near for f in (np.min, np.max)),
+    ]
+    allowed = (
+        t.rows.columns[t.scope.index(name)] for t in model.listings if name in t.scope and not t.forbidden
+    )
+    size, most = max(ends) - min(ends) + 1, 8 * max(column.origin.length for column in far)
+    fits = MOST_IDS_TO_LIST < size <= most and max(map(abs, ends)) < 2**61
+    return Ranges([range(min(ends), max(ends) + 1)]) if fits and any(c in far for c in allowed) else None
 
 
 class _Encoder:
@@ -131,7 +156,8 @@ class _Encoder:
         firsts = tuple(map(numbers.index, numbers)) if len(scope) < len(numbers) else ()
         key = (listing.rows, firsts, *(v if v.rest else v.domain for v in variables))
         if (table := self.tables.get(key)) is None:
-            table = _code_rows(listing.rows, variables)
+            rows = listing.rows
+            table = _code_far(rows, variables) if isinstance(rows, FarRows) else _code_rows(rows, variables)
             table = self.tables[key] = _diagonal(table, firsts) if firsts else table
         self.constraints.append(Constraint(scope, table, listing.forbidden, listing.name))
 
@@ -161,6 +187,23 @@ def _code_rows(rows: Rows, variables: list[Variable]) -> Table:
             keep = known if keep is None else keep & known
     table = Table(cells, sizes, tuple(sets for _, sets in coded))
     return table if keep is None else table.take(keep)
+
+
+def _code_far(rows: FarRows, variables: list[Variable]) -> Table:
+    codings: dict[int, Recoding | int] = {}
+    drops = False
+    for column, variable in zip(rows.columns, variables, strict=True):
+        ranges = variable.domain.ranges if isinstance(variable.domain, Ranges) and not variable.rest else ()
+        if (
+            column.bounds
+            and len(ranges) == 1 == ranges[0].step
+            and all(end in ranges[0] for end in column.bounds)
+        ):
+            codings[column.index] = ranges[0].start
+        else:
+            codes = _code_cells(column, variable)[0]
+            codings[column.index], drops = column.recoding(codes), drops or bool(codes.min() < 0)
+    return FarTable(rows.columns[0].origin, codings, tuple(variable.size for variable in variables), drops)
 
 
 def _code_cells(column: Column, variable: Variable) -> tuple[Array, tuple[Array, ...]]:

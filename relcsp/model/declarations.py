@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
-from relcsp.model.values import Domain, Value, kind_of
+from relcsp.model.values import Domain, Value
 
 Solution = Mapping[str, Value]
 
@@ -70,7 +70,7 @@ class Model:
         """Add a table to the constraint `name`. Nothing changes if it is refused."""
         if len(scope) != len(rows.columns):
             raise InputError(f"the table {name!r} has {len(rows.columns)} columns for {len(scope)} variables")
-        kinds = [(v, kind_of(column.values)) for v, column in zip(scope, rows.columns, strict=True)]
+        kinds = [(v, column.kind) for v, column in zip(scope, rows.columns, strict=True)]
         self._agree(kinds, f"the table {name!r}")
         for variable in scope:
             self.domains.setdefault(variable, None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.errors import InputError
-from relcsp.model.values import ANY, Listed, Value, position_of, value_array
+from relcsp.model.values import ANY, Listed, Value, kind_of, position_of, value_array
 
 SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
 
@@ -67,6 +67,10 @@ class Column:
                 sets.append(None if key is ANY else np.unique(positions[start : start + len(group)]))
             start += len(group)
         return Column(values, np.array(codes, code_type(len(values) + len(sets)))[picks], tuple(sets))
+
+    @property
+    def kind(self) -> str | None:
+        return kind_of(self.values)
 
     def holding(self, value: Value) -> Array:
         """For each cell code, whether it takes in the value."""

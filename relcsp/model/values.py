@@ -176,3 +176,7 @@ def digits(number: int) -> str:
 def rounded(number: int) -> str:
     """A count for people to read."""
     return f"{number:,}" if number < 10**15 else f"{Decimal(number):.2e}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{rounded(number)} {noun}{'s' * (number != 1)}"

@@ -19,12 +19,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, cast,
 
 import numpy as np
 
+from relcsp.model import limits
 from relcsp.model.arrays import Array
 
 if TYPE_CHECKING:
-    Bytes = Ints = Longs = Floats = Any
+    from _ctypes import _PyCStructType as _StructureType
 else:
-    Bytes, Ints, Longs, Floats = (Annotated[memoryview, name] for name in ("u1", "i4", "i8", "f8"))
+    _StructureType = type(ctypes.Structure)
+
+# Memory views when interpreted, and bare pointers when compiled.
+Bytes = Annotated[Any, "u1"]
+Ints = Annotated[Any, "i4"]
+Longs = Annotated[Any, "i8"]
+Floats = Annotated[Any, "f8"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,7 +41,7 @@ SECONDS_BEFORE_COMPILING = 1.5
 
 LANES = 8
 
-_SCALARS = {int: ctypes.c_int64, float: ctypes.c_double}
+_SCALARS: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 
 
 class Hook:
@@ -51,8 +58,8 @@ class _Listed(list["Struct | None"]):
         self.addresses = np.array([0 if item is None else ctypes.addressof(item) for item in items], np.int64)
 
 
-class _Layout(type(ctypes.Structure)):  # type: ignore[misc]
-    def __init__(cls, *arguments: Any) -> None:
+class _Layout(_StructureType):
+    def __init__(cls: Any, *arguments: Any) -> None:
         super().__init__(*arguments)
         if cls.__base__ is ctypes.Structure:
             return
@@ -85,7 +92,7 @@ class Struct(ctypes.Structure, metaclass=_Layout):
             if name in self.BUFFERS:
                 array = np.ascontiguousarray(value, self.BUFFERS[name]).reshape(-1)
                 setattr(self, f"{name}_address", array.ctypes.data)
-                value = memoryview(array)
+                value = array.data
             elif self.FIELDS[name] is Hook:
                 self.unlinked[name] = value
             elif get_origin(self.FIELDS[name]) is list:
@@ -124,15 +131,15 @@ class Library:
         self._missing = False
         self._lock = threading.Lock()
 
-    def load(self, *, build: bool = True) -> None:
-        """Switch to machine code. Without `build`, only if it is in the cache."""
+    def load(self, *, build: bool = True, wait: bool = True) -> None:
+        """Switch to machine code. Without `build` or `wait`, only if it is in the cache by now."""
         if DISABLED or self.code is not None or (self._missing and not build):
             return
         from relcsp.search import machine_code
 
         with self._lock:
             if self.code is None:
-                self.code = machine_code.install(self, build)
+                self.code = machine_code.install(self, build, wait)
                 self._missing = self.code is None
 
 
@@ -152,7 +159,9 @@ class Entry:
         if _interpreting.active:
             return self.function(*arguments)
         if self.native is None and library.seconds_interpreted >= SECONDS_BEFORE_LOADING:
-            library.load(build=library.seconds_interpreted >= SECONDS_BEFORE_COMPILING)
+            # With a core to spare, the interpreter carries on while the compiler works.
+            is_due = library.seconds_interpreted >= SECONDS_BEFORE_COMPILING
+            library.load(build=is_due, wait=is_due and limits.threads() == 1)
         if self.native is not None and not DISABLED:
             for argument in arguments:
                 if getattr(argument, "unlinked", None):

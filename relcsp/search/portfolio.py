@@ -10,16 +10,16 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from relcsp.model import limits
 from relcsp.model.arrays import Array
+from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Network
-from relcsp.search import jit, tree
+from relcsp.search import jit, layout, tree
 from relcsp.search.options import Options
 from relcsp.search.solver import COUNTERS, Solver
 from relcsp.search.state import EXHAUSTED, SOLVED
@@ -82,11 +82,13 @@ class Search:
             return news or time.monotonic() >= end or self.work() >= work
 
         while not self.finished:
-            if limits.threads() > 1 and self.work() > _WORK_BEFORE_THREADS and jit.is_compiled(tree.search):
+            if self._opening and self.work() >= _OPENING_WORK:
+                self._widen()
+            if self._is_worth_threads():
                 self._run_threads(is_over)
             else:
-                self._take_turn(1)
                 limits.report("searching", self._totals["nodes"])
+                self._take_turn(1)
             if is_over():
                 break
         return self.finished or self.solution is not known
@@ -101,6 +103,10 @@ class Search:
     def work(self) -> int:
         return sum(camp.work for camp in self._camps)
 
+    def _is_worth_threads(self) -> bool:
+        is_long = not self._opening and self.work() > _WORK_BEFORE_THREADS
+        return is_long and limits.threads() > 1 and jit.is_compiled(tree.search)
+
     def _widen(self) -> None:
         """If the opening did not settle the problem, bring in the dearer reasoning and the second camp."""
         from relcsp.search import cliques
@@ -108,7 +114,7 @@ class Search:
         self.first.restart()
         if self.first.propagate():
             self.first.add_clauses(cliques.implied_clauses(self.network, self.first.state))
-        if self.options.learns:
+        if self.options.learns and self._affordable_solvers() > 1:
             self._camps.append(_Camp([self.first.fork(learning=False)]))
         self._unfixed = int((self.first.state.array("size") > 1).sum())
         self._opening = False
@@ -120,8 +126,6 @@ class Search:
         return [share, 1 - share]
 
     def _take_turn(self, threads: int) -> None:
-        if self._opening and self.work() >= _OPENING_WORK:
-            self._widen()
         with self._lock:
             ready = [(c.work / share, share, c) for c, share in zip(self._camps, self._shares(), strict=True)]
             ready = [item for item in ready if item[2].waiting]
@@ -178,10 +182,11 @@ class Search:
         self.stats["splits"] = self.stats.get("splits", 0) + 1
         return [twin]
 
-    def _run_threads(self, is_over: Any) -> None:
+    def _run_threads(self, is_over: Callable[[], bool]) -> None:
         from concurrent.futures import ThreadPoolExecutor
 
-        threads, stop = self._affordable_threads(), threading.Event()
+        threads = max(min(limits.threads(), self._affordable_solvers() - 1), 1)
+        stop, known = threading.Event(), self.solution
 
         def work() -> None:
             try:
@@ -190,27 +195,28 @@ class Search:
             finally:
                 stop.set()
 
-        with ThreadPoolExecutor(threads) as pool:
+        limits.check()
+        with ThreadPoolExecutor(threads) as pool, suppress(TimeUpError):
             futures = [pool.submit(contextvars.copy_context().run, work) for _ in range(threads)]
             try:
                 while not stop.wait(0.1):
                     limits.report("searching", self._totals["nodes"])
             finally:
                 stop.set()
-        if not self.finished:
-            for future in futures:
+        has_news = self.finished or self.solution is not known
+        for future in futures:
+            # A thread that ran out of time takes nothing from the news that another brought.
+            if not (has_news and isinstance(future.exception(), TimeUpError)):
                 future.result()
 
-    def _affordable_threads(self) -> int:
-        s = self.first.state
-        size = 8 * (len(s.cells) + len(s.hints) + len(s.clauses) + 2 * len(s.watchers) + 2 * s.saved_count)
-        return int(np.clip(limits.memory() // (4 * size), 1, limits.threads()))
+    def _affordable_solvers(self) -> int:
+        return limits.memory() // (2 * layout.copy_size(self.first.state))
 
 
 def _readings(solver: Solver) -> Counter[str]:
     s = solver.state
     return Counter(
-        solver.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total, width=s.width_total
+        dict(solver.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total, width=s.width_total)
     )
 
 

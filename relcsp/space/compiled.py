@@ -43,7 +43,6 @@ class Compiled:
             return self.built
 
     def count(self, network: Network, stats: dict[str, Any]) -> int:
-        stats["method"] = self.method
         return int(methods.bound(self.method, "count", self.options)(network, stats))
 
     def free_variables(self) -> list[int]:

@@ -129,17 +129,17 @@ class _Tables:
         return _table(types | {"tuples": None, "ctuples": _NUMBER, "view": _TEXT}, rows)
 
     def _nodes(self) -> pa.Table:
-        reduction, rows = self.reduction, []
+        reduction, rows, unknown = self.reduction, [], (None, None)
         plan, network = reduction.prepared.plan, reduction.prepared.problem.network
         covers = covered(Hypergraph.of(network), plan.parents, plan.bags).covers
         for node, own in enumerate(assigned_constraints(network, plan)):
-            before, after, view = reduction.before.get(node, (None, None)), (None, None), None
-            if node in reduction.relations:
-                scope, table = reduction.relations[node]
-                after, view = (
-                    size_of(table),
-                    self._store(self.node_views[node], scope, table) if scope else None,
-                )  # type: ignore[assignment]
+            scope, table = reduction.relations.get(node, ((), None))
+            before, after = reduction.before.get(node, unknown), unknown if table is None else size_of(table)
+            view = None
+            if scope and table is not None:
+                view = self._store(
+                    self.node_views[node], sorted(scope), table.projected(np.argsort(scope).tolist())
+                )
             cover, joined = (
                 [_name(network.constraints[i]) for i in indexes] for indexes in (covers[node], own)
             )

@@ -39,9 +39,10 @@ def lint(space: Space, derived: set[str], dropped_rows: dict[str, int]) -> Findi
             possible = alive[variable.codes(positions)] & np.isin(
                 positions, space._choices.get(number, positions)
             )
+        elif variable.rest:
+            positions, possible = variable.rest.mentioned, alive[:-1]
         else:
-            positions = variable.rest.mentioned if variable.rest else np.arange(variable.size)
-            possible = alive[: len(positions)]
+            continue
         if number not in space._choices and not possible.all():
             findings.impossible[name] = variable.domain.at(positions[~possible]).tolist()
         if number not in space._choices and possible.sum() == alive.sum() == 1 < variable.domain.size:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from html import escape
+from pathlib import Path
 from typing import Any
 
 from relcsp.model.errors import LimitError
@@ -17,20 +18,6 @@ _ROW, _LANE, _BAR = 24, 14, 220
 _MOST_TABLE_ROWS = 15
 _MOST_VALUES_SHOWN = 12
 _MOST_BAG_CHARACTERS = 58
-
-_STYLE = """
-body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;max-width:1100px;margin:2em auto;padding:0 1em}
-h1{margin:0;overflow-wrap:anywhere}h2{margin:1.8em 0 .3em}p{margin:.3em 0 .8em;color:#556}
-.facts{display:flex;flex-wrap:wrap;gap:.8em;margin:1em 0}.facts div{background:#f1f4f8;padding:.6em 1em;border-radius:6px}
-.facts b{display:block;font-size:1.3em}.tree{max-height:75vh;overflow:auto;border:1px solid #d8dee6;border-radius:6px}
-svg{font:12px system-ui,sans-serif;display:block}svg path{fill:none;stroke:#9aa7b6}svg g:hover .row{fill:#eef3f9}
-.row{fill:transparent}circle,.after{fill:#2563a8}.before{fill:#c2d4e8}.empty circle,.empty text{fill:#c62828}
-table{border-collapse:collapse}td,th{padding:.15em 1.2em .15em 0;text-align:right;font-variant-numeric:tabular-nums}
-td:first-child,th:first-child{text-align:left;overflow-wrap:anywhere}th{border-bottom:1px solid #d8dee6}
-.bar{width:180px;background:#eef1f5;height:10px}.bar i{display:block;height:10px;background:#2563a8}
-.shares{columns:250px;gap:2em}.shares section{break-inside:avoid;padding-bottom:1em}.shares table{width:100%;font-size:13px}
-.shares .bar{width:90px}.shares td{padding-right:.5em}h3{font-size:1em;margin:0;overflow-wrap:anywhere}
-"""
 
 
 def report(space: Space, title: str) -> str:
@@ -47,16 +34,18 @@ def report(space: Space, title: str) -> str:
         "nodes": f"{len(nodes):,}",
         "width": max((len(node["cover"]) for node in nodes), default=0),
     }
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>{escape(title)}: relcsp report</title><style>{_STYLE}</style></head><body>
+<title>{escape(title)}: relcsp report</title><style>{style}</style></head><body>
 <h1>{escape(title)}</h1>{f"<p>Given {escape(str(given))}</p>" if given else ""}
 <div class="facts">{"".join(f"<div><b>{value}</b>{name}</div>" for name, value in facts.items())}</div>
 <h2>Join tree</h2>
-<p>Each line is a node, below its parent. The pale bar is its rows before reduction and the dark one after, on a
-logarithmic scale. Point at a node for its tables. A red node is where the join went empty.</p>
+<p>Each line is a node, below its parent. The pale bar is its rows before reduction and the dark one after,
+on a logarithmic scale. Point at a node for its tables. A red one is where the join went empty.</p>
 <div class="tree">{_tree(nodes)}</div>
-<h2>Compression</h2><p>{rounded(tuples)} tuples are held as {rounded(ctuples)} ctuples. The largest tables:</p>
+<h2>Compression</h2>
+<p>{rounded(tuples)} tuples are held as {rounded(ctuples)} ctuples. The largest tables:</p>
 {_compression(tables)}
 <h2>Time by step</h2>{_times(rows("FROM time_by_operation"))}
 <h2>Value shares</h2><p>The share of all solutions that have each value. Impossible values are left out.</p>
@@ -66,7 +55,7 @@ logarithmic scale. Point at a node for its tables. A red node is where the join 
 
 
 def _places(parents: Sequence[int | None]) -> dict[int, tuple[int, int]]:
-    """Each node's (line, lane). The heaviest child keeps its parent's lane, so lanes stay few at any depth."""
+    """Each node's (line, lane). The heaviest child keeps its parent's lane, so lanes stay few."""
     sizes, children = [1] * len(parents), {node: list[int]() for node in (None, *range(len(parents)))}
     for node, parent in reversed(list(enumerate(parents))):
         children[parent].append(node)
@@ -88,6 +77,11 @@ def _tree(nodes: list[dict[str, Any]]) -> str:
     left = max((x for x, _ in centres.values()), default=0) + 16
     scale = _BAR / max([math.log1p(node["rows_before"] or 0) for node in nodes] + [1])
     width, shapes, edges = left + 960, [], []
+
+    def bar(kind: str, rows: int | None, y: int, height: int) -> str:
+        size = f'width="{math.log1p(rows or 0) * scale:.0f}" height="{height}"'
+        return f'<rect class="{kind}" x="{left + 480}" y="{y - height // 2}" {size}/>'
+
     for node in nodes:
         x, y = centres[node["node"]]
         if node["parent"] is not None:
@@ -100,11 +94,11 @@ def _tree(nodes: list[dict[str, Any]]) -> str:
             f'<rect class="row" x="{left - 6}" y="{y - _ROW // 2}" width="960" height="{_ROW}"/>'
             f'<circle cx="{x}" cy="{y}" r="4"/><text x="{left}" y="{y + 4}">{node["node"]}</text>'
             f'<text x="{left + 44}" y="{y + 4}">{escape(bag)}</text>'
-            f'<rect class="before" x="{left + 480}" y="{y - 8}" width="{math.log1p(before or 0) * scale:.0f}" height="16"/>'
-            f'<rect class="after" x="{left + 480}" y="{y - 4}" width="{math.log1p(after or 0) * scale:.0f}" height="8"/>'
+            f"{bar('before', before, y, 16)}{bar('after', after, y, 8)}"
             f'<text x="{left + 490 + _BAR}" y="{y + 4}">{_number(before)} → {_number(after)}</text></g>'
         )
-    return f'<svg width="{width}" height="{_ROW * len(nodes)}"><path d="{"".join(edges)}"/>{"".join(shapes)}</svg>'
+    drawing = f'<path d="{"".join(edges)}"/>{"".join(shapes)}'
+    return f'<svg width="{width}" height="{_ROW * len(nodes)}">{drawing}</svg>'
 
 
 def _number(count: int | Decimal | None) -> str:

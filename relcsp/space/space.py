@@ -16,7 +16,7 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, LimitError, note, some_of
 from relcsp.model.network import Constraint, Network
-from relcsp.model.values import Value, rounded
+from relcsp.model.values import Value, counted, rounded
 from relcsp.solving import auto
 from relcsp.space import choices as choosing
 from relcsp.space import tallies
@@ -143,7 +143,8 @@ class Space:
 
     def __repr__(self) -> str:
         given = f", given {choosing.as_values(self._codebook, self._choices)}" if self._choices else ""
-        return f"Space({len(self._codebook.visible):,} variables, {rounded(self.count())} solutions{given})"
+        variables, solutions = len(self._codebook.visible), self.count()
+        return f"Space({counted(variables, 'variable')}, {counted(solutions, 'solution')}{given})"
 
     @cached_property
     def _chosen(self) -> list[Constraint]:

@@ -32,13 +32,14 @@ class Inspection:
         lists_views = re.search(r"\b(show|information_schema|duckdb_\w+)\b", text)
         views = self.tables["relations"]["view"].to_pylist()
         wanted = [i for i, view in enumerate(views) if lists_views or quoted(view)[1:-1].casefold() in text]
-        with closing(Scratch()) as scratch:
+        with closing(Scratch()) as scratch, scratch.cursor() as cursor:
             try:
-                with scratch.cursor() as cursor:
-                    cursor.execute("SET GLOBAL preserve_insertion_order = true")
-                    self.install(cursor, "VIEW", wanted)
-                    result = cursor.sql(query)
-                    return pa.table({}) if result is None else result.to_arrow_table()
+                cursor.execute("SET GLOBAL preserve_insertion_order = true")
+                self.install(cursor, "VIEW", wanted)
+                result = cursor.sql(query)
+                return pa.table({}) if result is None else result.to_arrow_table()
+            except (duckdb.InterruptException, duckdb.OutOfMemoryException):
+                raise
             except duckdb.Error as error:
                 raise InputError(f"the query failed: {error}") from None
 
@@ -60,8 +61,8 @@ class Inspection:
         for view, storage, scope in (listed[index].values() for index in relations):
             columns = [quoted(name) for name in distinct_names(names[variable] for variable in scope)]
             sets = ", ".join(
-                f"list(l.value ORDER BY l.code) FILTER (l.variable = {variable})::{types[variable]}[] AS {column}"
-                for variable, column in zip(scope, columns, strict=True)
+                f"list(l.value ORDER BY l.code) FILTER (l.variable = {v})::{types[v]}[] AS {column}"
+                for v, column in zip(scope, columns, strict=True)
             )
             yield (
                 f"CREATE VIEW ctuples.{quoted(view)} AS SELECT {sets} FROM {STORE}.cells c "

@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+import relcsp
+from relcsp import ANY
+from tests.problems import as_sorted, problems
+
+pytestmark = pytest.mark.filterwarnings("ignore::relcsp.Note")
+
+HUGE = 100_000_000
+WAYS = [{}, {"method": "jas", "engine": "memory"}, {"method": "cjas", "engine": "duckdb"}]
+
+
+def problem_with(allow=(), forbid=(), **domains):
+    problem = relcsp.Problem()
+    for name, values in domains.items():
+        problem.variable(name, values)
+    for add, tables in ((problem.allow, allow), (problem.forbid, forbid)):
+        for scope, rows in tables:
+            add(rows, list(scope))
+    return problem
+
+
+EDGE_CASES = {
+    "repeated variable": (problem_with([("aa", [(0, 1), (1, 1), (2, 0)])]), 1),
+    "repeated variable with sets": (problem_with([("aa", [({0, 1, 2}, {1, 2, 3}), (ANY, 3)])]), 3),
+    "empty allowed table": (problem_with([("a", [])]), 0),
+    "empty forbidden table": (problem_with(forbid=[("a", [])], a=[1, 2]), 2),
+    "forbidden wildcards": (
+        problem_with(forbid=[("abc", [(0, ANY, 2), (ANY, 3, ANY)])], a=range(4), b=range(4), c=range(4)),
+        45,
+    ),
+    "overlapping rows": (problem_with([("ab", [(0, 0), (0, 0), (0, ANY), ({0, 1}, 1)])]), 3),
+    "value outside the domain": (problem_with([("ab", [(0, 0), (9, 1)])], a=[0, 1]), 1),
+    "empty set cell": (problem_with([("ab", [(0, 0), (set(), 1)])]), 1),
+    "free variable": (problem_with([("a", [(1,), (2,)])], z=["x", "y", "z"]), 6),
+    "no variables": (problem_with(), 1),
+    "empty domain": (problem_with(a=[]), 0),
+    "huge domain": (problem_with([("ab", [(i * 999, i) for i in range(5)])], a=range(HUGE)), 5),
+    "huge free domain": (problem_with(a=range(5, HUGE, 5)), HUGE // 5 - 1),
+    "huge domain, forbidden rows": (
+        problem_with(forbid=[("ab", [(i, i + 1) for i in range(5)])], a=range(HUGE), b=range(HUGE)),
+        HUGE**2 - 5,
+    ),
+    "huge domain, wildcard": (problem_with([("ab", [(ANY, 0), (7, 1)])], a=range(HUGE)), HUGE + 1),
+    "array": (problem_with([("ab", np.array([[0, 1], [1, 0]]))]), 2),
+    "Booleans and the text None": (problem_with([("ab", [(True, "None"), (False, "None")])]), 2),
+}
+
+
+@pytest.mark.parametrize("way", WAYS, ids=str)
+@pytest.mark.parametrize("case", EDGE_CASES)
+def test_edge_cases(case, way):
+    problem, count = EDGE_CASES[case]
+    assert problem.count(**way) == problem.compile(**way).count() == count
+    result = problem.solve(**way)
+    assert result.status == ("SAT" if count else "UNSAT")
+    assert result.solution is None if not count else problem.check(result.solution) == []
+
+
+@given(problems())
+def test_solve_count_and_check_agree_with_brute_force(known):
+    problem = known.problem()
+    assert problem.count() == len(known.solutions)
+    result = problem.solve()
+    assert result.solution in known.solutions if known.solutions else result.status == "UNSAT"
+    guess = {name: known.rng.choice(values) for name, values in known.domains.items()}
+    broken = [name for name in known.tables if not known.problem([name]).compile().given(guess).count()]
+    assert problem.check(guess) == broken
+    assert (guess in known.solutions) == (not broken)
+
+
+def test_values_that_share_a_code_are_still_told_apart():
+    problem = problem_with([("ab", [(ANY, 0), (7, 1)])], [("a", [(0,), (2,)])], a=range(20_000))
+    space = problem.compile()
+    rows = as_sorted(space.solutions().read_all().to_pylist())
+    assert rows == sorted([(a, 0) for a in range(20_000) if a not in (0, 2)] + [(7, 1)])
+    assert space.count(["a"]) == len(space.valid()["a"]) == 19_998
+    chosen = space.given({"a": {2, 7, 8, 19_999}})
+    assert chosen.options().rows() == [("a", 7, 2), ("a", 8, 1), ("a", 19_999, 1), ("b", 0, 3), ("b", 1, 1)]
+    assert space.best({"a": {12_345: -1}}).row(0) == (12_345, 0, -1)
+    assert problem.explain({"a": 500, "b": 1}).constraints == ["table1"]
+
+
+def test_free_variables_are_noted_and_can_be_left_out():
+    problem = problem_with([("a", [(1,), (2,)])], z=range(5))
+    with pytest.warns(relcsp.Note, match=r"\('z'\) multiply the count by 5"):
+        assert problem.count() == 10
+    assert problem.count(free=False) == problem.count(["a"]) == 2
+
+
+def test_check_names_a_value_outside_its_domain():
+    assert problem_with(forbid=[("a", [(1,)])], a=[1, 2]).check({"a": 3}) == ["domain of a"]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (
+            lambda p: p.allow({"size": ["big"]}, name="words"),
+            "numbers in the table 'sizes' but text in the table 'words'",
+        ),
+        (lambda p: p.allow({"x": [1]}, name="sizes"), "already a constraint named 'sizes'"),
+        (lambda p: p.variable("x", [1, "one"]), "different kinds"),
+        (lambda p: p.variable("x", "abc"), "as a list or a range"),
+        (lambda p: p.check({"sise": 1}), "did you mean 'size'"),
+        (lambda p: p.check({}), "no value for 'size'"),
+        (lambda p: p.solve(method="magic"), "unknown method 'magic'"),
+        (lambda p: p.solve(method="mac", engine="disk"), "unknown engine 'disk'"),
+        (lambda p: p.solve(method="cjas", compresor="merge"), "did you mean 'compressor'"),
+        (lambda p: p.solve(time_limit=-1), "time limit"),
+        (lambda p: p.count(memory_limit="lots"), "like 500MB"),
+        (lambda p: p.count(threads=0), "threads"),
+        (lambda p: p.solve(seed="x"), "seed"),
+        (lambda p: p.compile().given({"size": 27}), "did you mean 26"),
+    ],
+)
+def test_mistakes_are_named_and_change_nothing(mistake, message):
+    problem = relcsp.Problem()
+    problem.allow({"size": [26, 29]}, name="sizes")
+    with pytest.raises(relcsp.InputError, match=message):
+        mistake(problem)
+    assert problem.count() == 2
+
+
+def test_a_wrong_solution_is_never_returned(monkeypatch):
+    monkeypatch.setattr("relcsp.solving.auto.solve", lambda network, stats: np.array([0]))
+    with pytest.raises(AssertionError, match="breaks 'table1'"):
+        problem_with(forbid=[("a", [(1,)])], a=[1, 2]).solve()
+
+
+def test_reprs():
+    problem = problem_with([("ab", [(0, "x")])])
+    assert repr(problem) == "Problem(2 variables, 1 constraint, 1 row)"
+    assert repr(problem.solve()) == "Result(SAT, solution={'a': 0, 'b': 'x'})"
+    assert repr(problem.compile().given({"a": 0})) == "Space(2 variables, 1 solution, given {'a': 0})"

@@ -1,0 +1,29 @@
+"""Runs every Python block of the manual, and every `relcsp` line of its shell blocks."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from relcsp.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.filterwarnings("ignore::relcsp.Note")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
+        assert (page.parent / link).exists(), link
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        for line in re.findall(r"^relcsp (.*)", block, re.M) if language == "sh" else ():
+            assert main(shlex.split(line, comments=True)) == 0, (line, capsys.readouterr().err)
