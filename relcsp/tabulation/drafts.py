@@ -13,6 +13,9 @@ from relcsp.model.values import Domain
 
 # Sets are worth their cost if they leave no more than this share of the rows.
 _WORTHWHILE = 0.75
+# Pairs are cut into rectangles from this many, if their results run unchanged this long on average.
+_LARGE_GRID = 2**15
+_SHORTEST_RUN = 16
 
 
 def draft(columns: Sequence[Array], sizes: Sequence[int]) -> Table:
@@ -69,6 +72,45 @@ def compacted(table: Table, columns: Sequence[int]) -> Table:
     return table
 
 
+def rectangles(results: Array, result_count: int) -> Table | None:
+    """The rows (x, y, results[x, y]) that have no -1, as disjoint blocks; None unless runs are long.
+
+    Runs along y are cut at powers of two, so that many x share each piece. `x < y` on n values then takes
+    sets of n log n members in all, where one set for each x would take n squared.
+    """
+    height, width = results.shape
+    changes = np.ones(results.shape, bool)
+    np.not_equal(results[:, 1:], results[:, :-1], out=changes[:, 1:])
+    starts = changes.ravel().nonzero()[0]
+    if len(starts) * _SHORTEST_RUN > results.size:
+        return None
+    x, low = np.divmod(starts, width)
+    runs = np.array([x, low, low + np.diff(starts, append=results.size), results.ravel()[starts]])
+    runs, pieces, level = runs[:, runs[3] >= 0], [np.zeros((3, 0), np.int64)], 0
+    while runs.shape[1]:
+        x, low, high, result = runs
+        for odd, place in ((low % 2 == 1, low), (high % 2 == 1, high - 1)):
+            pieces.append(np.array([x, level * width + place, result])[:, odd])
+        runs = np.array([x, (low + 1) // 2, high // 2, result])
+        runs, level = runs[:, runs[1] < runs[2]], level + 1
+    table = merged(draft(list(np.hstack(pieces)), [height, level * width, result_count]), 0)
+    wide = np.unique(table.cells[1][table.cells[1] >= width])
+    sets = [np.arange(i << k, (i + 1) << k) for k, i in (divmod(piece, width) for piece in wide.tolist())]
+    cells = np.where(table.cells[1] < width, table.cells[1], width + wide.searchsorted(table.cells[1]))
+    return with_column(table, 1, cells, width, sets)
+
+
+def function_table(results: Array, sizes: Sequence[int]) -> Table:
+    """From the code of the result, or -1, for each cell of the grid of all but the last of `sizes`."""
+    is_large_pair = len(sizes) == 3 and len(results) >= _LARGE_GRID
+    if is_large_pair and (table := rectangles(results.reshape(sizes[:2]), sizes[2])) is not None:
+        return table
+    inputs = (results >= 0).nonzero()[0]
+    return compacted(
+        draft([*grid_columns(inputs, sizes[:-1]), results[inputs]], sizes), range(len(sizes) - 1)
+    )
+
+
 def spread(table: Table, column: int, classes: Array) -> Table:
     """From a column of classes to one of their members, given the class of each position."""
     size, order = len(classes), np.argsort(classes, kind="stable")
@@ -102,7 +144,7 @@ def _to_column(cells: Array, sets: tuple[Array, ...], domain: Domain) -> Column:
         return Column(domain.at(used.values), used.cells)
     singles = used.values[used.values < domain.size]
     groups = [sets[code - domain.size] for code in used.values[len(singles) :].tolist()]
-    mentioned = np.unique(np.concatenate([singles, *(g for g in groups if len(g) < domain.size)]))
+    mentioned = Column.of(np.concatenate([singles, *(g for g in groups if len(g) < domain.size)])).values
     codes = np.append(mentioned.searchsorted(singles), len(mentioned) + np.arange(len(groups)))
     members = tuple(mentioned.searchsorted(g) if len(g) < domain.size else None for g in groups)
     return Column(

@@ -8,7 +8,7 @@ from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.drafts import compacted, draft, grid_columns, merged
+from relcsp.tabulation.drafts import draft, function_table, grid_columns, projected
 from relcsp.tabulation.rewriting import by_scope, condition, difference, linear_form
 from relcsp.tabulation.sum_tables import SumTables
 from relcsp.tabulation.terms import (
@@ -29,9 +29,11 @@ from relcsp.tabulation.workspace import Workspace
 # filtering if a variable repeats, and gains nothing on two variables, so those terms stay whole for longer.
 _SMALL = 2**9
 _SMALL_WITH_REPEATS = 2**17
-_SMALL_PAIR = 2**22
+_SMALL_PAIR = 2**24
 # From this many rows, a table of pairs is written with sets.
 _MANY_PAIRS = 2**14
+# From this many pairs of values, a minimum or maximum is not computed two terms at a time.
+_WIDE_EXTREME = 2**17
 
 
 class Tabulator(Workspace):
@@ -95,8 +97,8 @@ class Tabulator(Workspace):
         sizes = self.sizes(scope)
 
         def make() -> Table:
-            table = draft(grid_columns(self.grid(core, scope).nonzero()[0], sizes), sizes)
-            return compacted(table, range(len(scope)))
+            results = (self.grid(core, scope) != 0).view(np.int8) - 1
+            return projected(function_table(results, [*sizes, 1]), range(len(scope)))
 
         return self.once(("allowed", key), make)
 
@@ -171,7 +173,7 @@ class Tabulator(Workspace):
 
                 def make(function: Term = function, scope: list[str] = scope) -> Rows:
                     results = self.positions(scope[-1], self.grid(function, scope[:-1]).astype(np.int64))
-                    table = self._function_table(results, self.sizes(scope))
+                    table = function_table(results, self.sizes(scope))
                     return self.rows(table, list(map(self.domain, scope)))
 
                 self.model.add(name, scope, self.once(key, make), core.operator == "ne")
@@ -187,6 +189,10 @@ class Tabulator(Workspace):
             self._post_whole(name, core)
 
     def _define(self, core: Term) -> str:
+        if isinstance(core, Call) and core.operator in ("min", "max"):
+            widths = sorted(map(self.combinations, core.arguments))
+            if widths[-1] * widths[-2] >= _WIDE_EXTREME and len(variables_of(core)) > 1:
+                return self._define_extreme(core)
         if self._is_long(core):
             assert isinstance(core, Call)
             if core.operator in ("and", "or"):
@@ -198,7 +204,7 @@ class Tabulator(Workspace):
 
         def make() -> tuple[Rows, Array]:
             results = Column.of(self.grid(core, scope).astype(np.int64))
-            table = self._function_table(results.cells, [*self.sizes(scope), len(results.values)])
+            table = function_table(results.cells, [*self.sizes(scope), len(results.values)])
             domains = [*map(self.domain, scope), self.hidden_domain(results.values)]
             return self.rows(table, domains), results.values
 
@@ -207,11 +213,15 @@ class Tabulator(Workspace):
         self.model.add(DEFINITION, [*scope, variable], rows)
         return variable
 
-    def _function_table(self, results: Array, sizes: list[int]) -> Table:
-        """From the position of each input's result, or -1."""
-        inputs = (results >= 0).nonzero()[0]
-        table = draft([*grid_columns(inputs, sizes[:-1]), results[inputs]], sizes)
-        return compacted(table, range(len(sizes) - 1)) if len(sizes) > 2 else merged(table, 0)
+    def _define_extreme(self, core: Call) -> str:
+        """A bound on every term that one of them meets. Unlike a tree of pairs, it takes few set members."""
+        terms = list(map(self.unary, core.arguments))
+        values = np.unique(np.concatenate(list(map(self.image, terms))))
+        variable = self.model.hide(self.hidden_domain(values))
+        for term in terms:
+            self.require_core(DEFINITION, call("le" if core.operator == "max" else "ge", term, variable))
+        self.require_core(DEFINITION, joined("or", [call("eq", term, variable) for term in terms]))
+        return variable
 
     def _is_sum_test(self, core: Call) -> bool:
         if core.operator in MEMBERSHIPS:

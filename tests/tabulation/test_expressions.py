@@ -1,6 +1,7 @@
 import random
 from xml.sax.saxutils import escape
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -129,3 +130,15 @@ def test_overflow_is_refused_not_wrapped():
 def test_a_rule_that_is_too_large_names_its_line_and_the_limit():
     with pytest.raises(LimitError, match=r"test.xml, line 3: more than 20,000,000 .* --max-rule"):
         read(instance(dict.fromkeys("xy", ("0..99999",)), "<intension>eq(mul(x,y),720720)</intension>"))
+
+
+def test_a_precedence_on_long_ranges_takes_few_set_members():
+    rule = "<intension>or(le(add(x,40),y),le(add(y,7),x))</intension>"
+    network, _ = encode(read(instance({"x": ["0..999"], "y": ["0..1100"]}, rule)))
+    ((_, table, forbidden, _),) = network.constraints
+    assert sum(len(members) for column in table.sets for members in column) < 40_000
+    x, y = table.expanded().cells.astype(int)
+    times = np.bincount(x * 1101 + y, minlength=1000 * 1101).reshape(1000, 1101)
+    x, y = np.indices(times.shape)
+    assert not forbidden
+    assert (times == ((x + 40 <= y) | (y + 7 <= x))).all()
