@@ -6,9 +6,9 @@ pass one pointer to each other and keep no reference counts.
 
 import importlib
 import operator
-import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -20,6 +20,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.typing import templates
 
+from relcsp.model import files
 from relcsp.search import jit, machine_code
 
 _WORD = ir.IntType(64)
@@ -70,7 +71,7 @@ def _numba_type(kind: Any) -> Any:
 class _Fields(templates.AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, owner: StructType, name: str) -> Any:
+    def generic_resolve(self, owner: StructType, name: str) -> Any:  # type: ignore[override]
         return _numba_type(owner.struct.FIELDS[name]) if name in owner.struct.FIELDS else None
 
 
@@ -231,12 +232,16 @@ def object_code(library: jit.Library) -> bytes:
 
 def main(module: str, path: Path) -> None:
     importlib.import_module(module)
-    partial = path.with_suffix(f".{os.getpid()}")
-    try:
-        partial.write_bytes(machine_code.sealed(object_code(jit.LIBRARIES[module])))
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with open(path.with_name(f"{module}.lock"), "a") as lock:
+        # Runs that start together on a cold cache then compile once between them.
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if machine_code.read(path) is None:
+            code = machine_code.sealed(object_code(jit.LIBRARIES[module]))
+            with files.replacing(path) as partial:
+                partial.write_bytes(code)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ _NOTHING = np.zeros(0, np.int64)
 def build(network: Network, options: Options) -> State:
     """A state whose heuristic is yet to be set, and which `tree.rewind` makes ready."""
     sizes = np.array(network.sizes, np.int64)
-    limits.reserve(16 * int(sizes.sum()), "searching the domains")
+    limits.reserve(48 * int(sizes.sum()), "searching the domains")
     if sizes.sum() >= 2**31:
         raise TooLargeError(f"search takes at most 2^31 values in all, not {sizes.sum():,}")
     s = State(variable_count=len(sizes), constraint_count=len(network.constraints), bound=NEVER, emptied=-1)
@@ -51,6 +51,13 @@ def copy(s: State) -> State:
         elif not getattr(s, name).readonly:
             twin.bind(**{name: s.array(name).copy()})
     return twin
+
+
+def copy_size(s: State) -> int:
+    """About the bytes that a copy would come to use."""
+    own = [getattr(s, name) for name in State.BUFFERS if name not in _STACKS]
+    stacks = s.clauses.nbytes + s.saved_value.nbytes // 4 + s.event_removed.nbytes
+    return stacks + sum(buffer.nbytes for buffer in own if not buffer.readonly)
 
 
 def resized(array: Array, used: int, length: int) -> Array:

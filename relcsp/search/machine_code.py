@@ -14,27 +14,34 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from relcsp.model import limits
-from relcsp.model.errors import note
+from relcsp.model.errors import Error, note
 from relcsp.search.jit import Entry, Library
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
-_builds: dict[Path, tuple["subprocess.Popen[bytes]", Any]] = {}
+_builds: dict[str, "_Build"] = {}
 
 
-def install(library: Library, build: bool) -> object:
+def install(library: Library, build: bool, wait: bool) -> object:
     """Point the entries at their machine code, and return its owner; None if it is yet to be built."""
-    name = f"{library.module}-{fingerprint(library)}.o"
-    code = next(filter(None, (_read(folder / name) for folder in _folders())), None)
-    if code is None:
-        if not build:
-            return None
-        code = _build(library, _writable_folder() / name)
+    if (code := _object_code(library, build, wait)) is None:
+        return None
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     for entry in library.entries:
         entry.attach(engine.get_function_address(symbol(entry)))
     return engine
+
+
+def _object_code(library: Library, build: bool, wait: bool) -> bytes | None:
+    if library.module not in _builds:
+        name = f"{library.module}-{fingerprint(library)}.o"
+        code = next(filter(None, (read(folder / name) for folder in _folders())), None)
+        if code or not build:
+            return code
+        _builds[library.module] = _Build(library.module, _writable_folder() / name)
+    running = _builds[library.module]
+    return running.result() if (build and wait) or running.process.poll() is not None else None
 
 
 def symbol(entry: Entry) -> str:
@@ -123,7 +130,7 @@ def _writable_folder() -> Path:
     return next(filter(_is_writable, _folders()), None) or Path(tempfile.mkdtemp())
 
 
-def _read(path: Path) -> bytes | None:
+def read(path: Path) -> bytes | None:
     with suppress(OSError):
         content = path.read_bytes()
         if content == sealed(content[_DIGEST_SIZE:]):
@@ -131,26 +138,29 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _build(library: Library, path: Path) -> bytes:
-    """Compile in another process, which a time limit need not wait for, and which fills the cache anyway."""
-    if path not in _builds:
-        note(f"compiling {library.module} for this machine; this happens once, and takes some seconds")
-        command = [sys.executable, "-m", "relcsp.search.compiler", library.module, str(path)]
+class _Build:
+    """A compiler in another process. A time limit need not wait for it, and it fills the cache even so."""
+
+    def __init__(self, module: str, path: Path) -> None:
+        note(f"compiling {module} for this machine; this happens once, and takes some seconds")
+        self.module, self.path = module, path
+        self.log = tempfile.TemporaryFile()  # noqa: SIM115
+        command = [sys.executable, "-m", "relcsp.search.compiler", module, str(path)]
         # The compiler optimises the linked whole once, so Numba need not optimise each part.
         settings = {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        log = tempfile.TemporaryFile()  # noqa: SIM115
-        started = subprocess.Popen(
-            command, env=os.environ | settings, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        self.process = subprocess.Popen(
+            command, env=os.environ | settings, stdin=subprocess.DEVNULL, stdout=self.log, stderr=self.log
         )
-        _builds[path] = started, log
-    process, log = _builds[path]
-    while process.poll() is None:
-        limits.report("compiling", 0)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0.1)
-    del _builds[path]
-    with log:
-        if (code := _read(path)) is None:
-            log.seek(0)
-            raise RuntimeError(f"could not compile {library.module}:\n{log.read().decode(errors='replace')}")
-    return code
+
+    def result(self) -> bytes:
+        while self.process.poll() is None:
+            limits.report("compiling", 0)
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(0.1)
+        del _builds[self.module]
+        with self.log:
+            if (code := read(self.path)) is None:
+                self.log.seek(0)
+                cause = self.log.read().decode(errors="replace").strip() or "the compiler was stopped"
+                raise Error(f"could not compile {self.path} (NUMBA_DISABLE_JIT=1 runs without): {cause}")
+        return code

@@ -20,7 +20,7 @@ from relcsp.model.arrays import Array
 from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Network
 from relcsp.search import jit, layout, tree
-from relcsp.search.options import Options
+from relcsp.search.options import HEURISTICS, Options
 from relcsp.search.solver import COUNTERS, Solver
 from relcsp.search.state import EXHAUSTED, SOLVED
 
@@ -104,6 +104,9 @@ class Search:
         return sum(camp.work for camp in self._camps)
 
     def _is_worth_threads(self) -> bool:
+        # An unweighted heuristic is chosen to get one known tree, so it is split only on request.
+        if not HEURISTICS[self.options.heuristic].weighted and limits.current().threads is None:
+            return False
         is_long = not self._opening and self.work() > _WORK_BEFORE_THREADS
         return is_long and limits.threads() > 1 and jit.is_compiled(tree.search)
 

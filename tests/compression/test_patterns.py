@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,7 +12,7 @@ from relcsp.model.table import Table
 def test_patterns_spell_the_rows(seed, arity, length, threshold, most):
     table = Table.plain(np.random.default_rng(seed).integers(0, 2, (arity, length)), [2] * arity)
     found, starts, items = patterns.compress(table, threshold, most)
-    rows = [items[start:end] for start, end in zip(starts, starts[1:], strict=False)]
+    rows = [items[start:end] for start, end in pairwise(starts)]
     spelled = [[code for item in row for code in ([item] if item >= 0 else found[~item])] for row in rows]
     assert spelled == table.cells.T.tolist()
     assert len(found) <= most

@@ -65,7 +65,7 @@ def test_small_work_and_a_disabled_compiler_compile_nothing(run):
 def test_code_is_cached_until_it_is_damaged_or_a_callee_changes(run, tmp_path):
     assert run("load") == ("132 132 True False", True)
     assert run("load") == ("132 132 True False", False)
-    (cached,) = (tmp_path / "cache" / "relcsp").iterdir()
+    (cached,) = (tmp_path / "cache" / "relcsp").glob("*.o")
     cached.write_bytes(cached.read_bytes()[:-9])
     assert run("load") == ("132 132 True False", True)
     (tmp_path / "helper.py").write_text(HELPER.format(factor=2))

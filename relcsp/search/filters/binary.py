@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
@@ -38,7 +39,9 @@ def arrays(constraints: dict[int, Constraint], count: int, sizes: Array, first_w
     numbers: dict[tuple[Table, bool], int] = {}
     relations = [numbers.setdefault((c.table, c.forbidden), len(numbers)) for c in constraints.values()]
     parts, slacks = [np.zeros(0, np.int64)], []
+    limits.reserve(sum(table.sizes[0] * table.sizes[1] for table, _ in numbers) / 2, "the binary tables")
     for table, forbidden in numbers:
+        limits.check()
         flags = allowed_flags(table, forbidden)
         for side in (flags, flags.T):
             parts.append(packed(side).ravel())
@@ -56,7 +59,7 @@ def arrays(constraints: dict[int, Constraint], count: int, sizes: Array, first_w
     matrix_start[sides] = offsets([len(part) for part in parts[1:]])[matrix]
 
     in_block = (slack > 1) & (sizes[sources] <= 64) & (sizes[targets] <= 64)
-    in_block &= np.cumsum(sizes[sources] * in_block) <= _MOST_BLOCK_WORDS
+    in_block &= np.cumsum(sizes[sources] * in_block) <= min(_MOST_BLOCK_WORDS, limits.memory() // 400)
     group = 2 * sources + ~in_block
     order = np.lexsort((-slack, group))
     order = order[slack[order] > 0]

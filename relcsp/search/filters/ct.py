@@ -10,7 +10,7 @@ so that the index never grows much larger than the table.
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, run_starts
+from relcsp.model.arrays import Array, code_type, run_starts
 from relcsp.model.table import Table
 from relcsp.search.bitsets import full, offsets, packed, word_count
 from relcsp.search.domains import fail, list_codes, remove, store
@@ -28,7 +28,8 @@ _ROWS_AT_ONCE = 2**16
 def prepare(table: Table) -> Prepared:
     width, values = word_count(len(table)), sum(table.sizes)
     is_dense = [size <= _MOST_DENSE_VALUES or width <= 2 for size in table.sizes]
-    dense, words, masks, counts = [], [np.zeros(0, np.int32)], [], []
+    dense, counts, masks = list[Array](), list[Array](), list[Array]()
+    words: list[Array] = [np.zeros(0, np.int32)]
     for column, size in enumerate(table.sizes):
         limits.check()
         limits.reserve(len(table) * 40, "indexing a table")
@@ -44,7 +45,7 @@ def prepare(table: Table) -> Prepared:
         explains=all(is_dense) and values * width <= _MOST_EXPLAINED_WORDS,
         has_sets=[bool(sets) for sets in table.sets],
         first_value=offsets(table.sizes),
-        dense_start=np.where(is_dense, sum(map(len, masks)) + offsets(lengths)[:-1], -1),
+        dense_start=np.where(is_dense, sum(len(part) for part in masks) + offsets(lengths)[:-1], -1),
         first_entry=offsets(np.concatenate(counts)),
         entry_word=np.concatenate(words),
         masks=np.concatenate(masks + dense),
@@ -68,12 +69,21 @@ def _dense_column(table: Table, column: int) -> Array:
 
 def _sparse_column(table: Table, column: int) -> tuple[Array, Array, Array]:
     """How many entries each value has, and the entries' words and masks."""
-    rows, codes = table.pairs(column)
-    order = codes.argsort(kind="stable")
-    rows, codes = rows[order], codes[order].astype(np.int64)
-    starts = run_starts(codes * word_count(len(table)) + (rows >> 6))
-    masks = np.bitwise_or.reduceat(np.left_shift(1, rows & 63), starts)
-    return np.bincount(codes[starts], minlength=table.sizes[column]), rows[starts] >> 6, masks
+    rows = np.arange(len(table))
+    cells, words, masks = _united(table.cells[column], rows >> 6, np.left_shift(1, rows & 63))
+    if table.sets[column]:
+        entries, codes = Table(cells[None], (table.sizes[column],), (table.sets[column],)).pairs(0)
+        by_word = words[entries].argsort(kind="stable")
+        cells, words, masks = _united(codes[by_word], words[entries[by_word]], masks[entries[by_word]])
+    return np.bincount(cells, minlength=table.sizes[column]), words, masks
+
+
+def _united(cells: Array, words: Array, masks: Array) -> tuple[Array, Array, Array]:
+    """One entry for each cell and word, by cell. The words are given in ascending order."""
+    order = cells.astype(code_type(int(cells.max()) + 1)).argsort(kind="stable")
+    cells, words = cells[order].astype(np.int64), words[order]
+    starts = run_starts(cells * (words.max() + 1) + words)
+    return cells[starts], words[starts], np.bitwise_or.reduceat(masks[order], starts)
 
 
 @kernel
