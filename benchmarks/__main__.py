@@ -10,6 +10,10 @@ from benchmarks.harness import Settings
 
 SUITES = [
     "joins",
+    "search",
+    "questions",
+    "scale",
+    "threads",
     "decompositions",
     "filters",
     "sac",

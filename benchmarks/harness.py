@@ -117,9 +117,13 @@ def relcsp(command: str, path: Path, *flags: Any, time_limit: float) -> Trial:
 
 def cross_check(instance: Instance, trials: Iterable[Trial]) -> None:
     """Stop the benchmark if answers contradict each other or what is expected."""
+    trials = list(trials)
     answers = {instance.status, instance.count, *(trial.answer or "" for trial in trials)} - {""}
     solvable = {answer not in ("UNSAT", "0") for answer in answers}
-    if len(solvable) > 1 or sum(answer.isdigit() for answer in answers) > 1:
+    optima = {str(json.loads(t.output)["objective"]) for t in trials if t.answer == "OPTIMAL"} | {
+        instance.optimum
+    }
+    if len(solvable) > 1 or len(optima - {""}) > 1 or sum(answer.isdigit() for answer in answers) > 1:
         raise SystemExit(f"WRONG ANSWER on {instance.name}: {sorted(answers)}")
 
 

@@ -1,16 +1,18 @@
 """A scratch DuckDB database that obeys the limits in force and leaves nothing behind."""
 
-import shutil
+import os
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import duckdb
 
 from relcsp.model import limits
 from relcsp.model.errors import InputError, LimitError, TooLargeError
 
+ATTACHED = "relcsp_source"
 _POLL_SECONDS = 0.05
 # DuckDB overshoots its own limit, and Python needs room too.
 _SHARE_OF_MEMORY = 0.7
@@ -24,19 +26,32 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
 
 
+def read_only(path: str | os.PathLike[str]) -> duckdb.DuckDBPyConnection:
+    """A connection to a database that cannot reach other files, since the database may come from anyone."""
+    settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    connection = duckdb.connect(config=settings | {"threads": limits.threads()})
+    try:
+        connection.execute(f"ATTACH {literal(os.path.realpath(path))} AS {ATTACHED} (TYPE duckdb, READ_ONLY)")
+    except duckdb.Error as error:
+        if "Unique file handle conflict" not in str(error):
+            raise
+        # This program has the database open for writing, and can only share that instance.
+        return duckdb.connect(os.fspath(path))
+    return connection.execute(f"USE {ATTACHED}; SET enable_external_access = false")
+
+
 class Scratch:
-    def __init__(self, path: str = ":memory:") -> None:
-        self._folder = tempfile.mkdtemp(prefix="relcsp-")
+    def __init__(self) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="relcsp-", ignore_cleanup_errors=True)
         self._memory = limits.memory()
         self._busy: dict[duckdb.DuckDBPyConnection, limits.Limits] = {}
         self._closed = threading.Event()
         self._local = threading.local()
         self._database = duckdb.connect(
-            path,
             config={
                 "threads": limits.threads(),
                 "memory_limit": f"{max(int(self._memory * _SHARE_OF_MEMORY), 2**24)}B",
-                "temp_directory": self._folder,
+                "temp_directory": self._folder.name,
                 "preserve_insertion_order": False,
                 "autoinstall_known_extensions": False,
             },
@@ -62,7 +77,7 @@ class Scratch:
             if "Query interrupted" not in str(error):
                 raise
             cursor.interrupt()
-            raise error.__cause__ or KeyboardInterrupt() from None
+            raise error.__cause__ or error.__context__ or KeyboardInterrupt() from None
         except (duckdb.OutOfMemoryException, duckdb.IOException) as error:
             if "No space left" in str(error) or "temp_directory" in str(error).split("Possible")[0]:
                 raise LimitError(f"the disk is full: {_first_line(error)}") from None
@@ -82,7 +97,7 @@ class Scratch:
         try:
             self._database.close()
         finally:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            self._folder.cleanup()
 
     def _interrupt_when_due(self) -> None:
         while not self._closed.wait(_POLL_SECONDS):

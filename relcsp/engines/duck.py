@@ -4,7 +4,8 @@ import itertools
 import math
 import weakref
 from collections import deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -23,6 +24,7 @@ from relcsp.model.far import FarTable
 
 _BIGINT, _HUGEINT = 2**63, 2**127
 _HALF = 2**63
+_BYTES_PER_GROUP = 32
 _MERGES_PER_STATEMENT = 8
 # A subquery this small costs less than the statement that would make it a table.
 _MOST_CELLS_INLINE = 64
@@ -147,7 +149,22 @@ class DuckEngine:
                 heaviest *= terms if layout.masked or not dropped else min(terms, math.prod(dropped.values()))
             self._fitting(heaviest)
         query = statements.join(parts, keep, without, weight_type)
-        return self._create(query, layout if keep is None else layout.only(keep), heaviest)
+        if keep is None:
+            return self._create(query, layout, heaviest)
+        with self._grouping_by_position(sum(layout.only(keep).bits) + 1, max(part.rows for part in parts)):
+            return self._create(query, layout.only(keep), heaviest)
+
+    @contextmanager
+    def _grouping_by_position(self, bits: int, rows: int) -> Iterator[None]:
+        """Let DuckDB group into an array indexed by the key, where there are rows enough to fill one."""
+        fits = 2**bits * limits.threads() * _BYTES_PER_GROUP <= limits.memory() // 4
+        if not (fits and 2**16 <= 2**bits <= 4 * rows and rows >= 2**16):
+            yield
+            return
+        with self._scratch.cursor() as cursor:
+            cursor.execute(f"SET perfect_ht_threshold = {min(bits, 32)}")
+            yield
+            cursor.execute("RESET perfect_ht_threshold")
 
     def first(
         self, parts: Sequence[Stored], without: Sequence[Stored], assignment: Mapping[int, int]

@@ -26,19 +26,16 @@ def has_format_table(database: "duckdb.DuckDBPyConnection") -> bool:
 
 @contextmanager
 def attached(path: str | os.PathLike[str]) -> Iterator["duckdb.DuckDBPyConnection"]:
-    """Read-only, and unable to reach other files, since the file may come from anyone."""
     import duckdb
 
-    from relcsp.engines.connection import literal
+    from relcsp.engines.connection import read_only
 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"give the path of a saved space, not {type(path).__name__}")
     if not _is_database(path):
         raise InputError(f"{path} is not a saved space, or is damaged: it is no DuckDB file")
     try:
-        with duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1}) as database:
-            database.execute(f"ATTACH {literal(os.path.abspath(path))} AS saved (TYPE duckdb, READ_ONLY)")
-            database.execute("USE saved; SET enable_external_access = false")
+        with read_only(path) as database:
             yield database
     except (duckdb.Error, UnicodeDecodeError) as error:
         cause = str(error).splitlines()[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from relcsp.compression.ctuples import complement, disjoint
 from relcsp.engines.layout import MOST_MASKED_VALUES
-from relcsp.joins.algebra import Algebra, Part
+from relcsp.joins.algebra import CROSSOVER_ROWS, Algebra, Part
 from relcsp.joins.forms import compressed
 from relcsp.model.errors import require_one_of
 from relcsp.model.network import Constraint
@@ -99,7 +99,9 @@ class Inputs:
         if self.compressor is None:
             table = table.expanded()
         part = algebra.load(table)
-        if not forbidden and not part.layout.masked and part.rows > 1:
+        # Repeated rows change no decision, and finding them is most of the work on a large table.
+        harmless = algebra.semiring is None and algebra.steps is None and part.rows >= CROSSOVER_ROWS
+        if not forbidden and not harmless and not part.layout.masked and part.rows > 1:
             part = algebra.distinct(part)
         if self.compressor is None:
             return part

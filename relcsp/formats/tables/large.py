@@ -72,7 +72,11 @@ def stand_in(source: Source, tables: int) -> StandIn | None:
 def _shape(source: Source) -> tuple[list[str], int] | None:
     """The column names and the number of rows, if DuckDB can read the source in place."""
     if source.table is not None:
+        from relcsp.engines.connection import ATTACHED
+
         with stored.attached(source.path) as connection:
+            if connection.execute("SELECT current_database()").fetchall() != [(ATTACHED,)]:
+                return None  # This program has it open for writing, so the engine could not attach it.
             table = stored.relation(connection, *source.table)
             return table.columns, table.aggregate("count(*)").fetchall()[0][0]
     if source.format == "parquet" and plain_name(source.path) == source.path:

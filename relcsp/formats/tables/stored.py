@@ -89,6 +89,8 @@ def attached(path: Path) -> Iterator[Any]:
     """A connection for reading the database."""
     import duckdb
 
+    from relcsp.engines.connection import read_only
+
     try:
         with open(path, "rb") as file:
             head = file.read(16)
@@ -96,26 +98,10 @@ def attached(path: Path) -> Iterator[Any]:
             raise UnsupportedError(f"{path} is an SQLite database: export its tables to CSV, or to DuckDB")
         if head[8:12] != b"DUCK":
             raise InputError(f"{path} is not a DuckDB database")
-        with _connect(path) as connection:
+        with read_only(path) as connection:
             yield connection
     except (duckdb.Error, OSError, UnicodeError) as error:
         raise InputError(f"cannot read the database {path}: {error}") from None
-
-
-def _connect(path: Path) -> Any:
-    import duckdb
-
-    settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-    connection = duckdb.connect(config=settings | {"threads": limits.threads()})
-    literal = str(path.resolve()).replace("'", "''")
-    try:
-        connection.execute(f"ATTACH '{literal}' AS source (TYPE duckdb, READ_ONLY)")
-    except duckdb.Error as error:
-        if "Unique file handle conflict" not in str(error):
-            raise
-        # This program has the database open already, and can only share that instance.
-        return duckdb.connect(path)
-    return connection.execute("USE source; SET enable_external_access = false")
 
 
 def is_row_index(name: str) -> bool:
