@@ -66,7 +66,7 @@ def timed(solve: Callable[..., Any], network: Network, **options: Any) -> tuple[
 
 def run(settings: Settings) -> None:
     jit.load(tree.search)
-    count = 50 if settings.full else 10
+    count = 50 if settings.full else 8
     columns = ["N, D, T, C", "answer", "subproblems", "ideal nodes", "total nodes", "milliseconds"]
     report = Report("tr", f"MAC / TR / TR^2, means over {count} instances a class", columns)
     means = []

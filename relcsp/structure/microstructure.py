@@ -15,7 +15,7 @@ from relcsp.model.arrays import Array
 from relcsp.model.declarations import DEFINITION
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.network import Constraint, Network
-from relcsp.structure.bitsets import packed, unpacked
+from relcsp.structure.bitsets import members, packed, unpacked
 
 MOST_LEVEL = 4
 
@@ -52,6 +52,7 @@ class MicroStructure:
             self._order**2 / 3 + 4 * max(self._sizes.values(), default=0) ** 2, "the micro-structure"
         )
         self._blocks = [((1 << size) - 1) << self._starts[v] for v, size in self._sizes.items()]
+        self._added: list[int] = []
         self.vertices = (1 << self._order) - 1
         self.neighbours = [self.vertices ^ block for block in self._blocks for _ in range(block.bit_count())]
         for done, constraint in enumerate(network.constraints):
@@ -81,18 +82,11 @@ class MicroStructure:
 
         `fixed` vertices are joined to all of `among`, and belong to every box.
         """
-        if not self._is_box(among | fixed):
+        if not self._is_box(among | fixed) or self._is_known(among | fixed):
             return
         if not among:
             yield fixed
-        elif level == 1:
-            for clique, separator in self.cliques(among):
-                if self._is_box(clique | fixed):
-                    yield from (
-                        self._beyond(clique | fixed, separator | fixed) if disjoint else [clique | fixed]
-                    )
-        else:
-            # Each vertex's later neighbours are triangulated apart, so no added edge spoils another's.
+        elif level > 1:
             for vertex in self._by_cardinality(among):
                 among ^= 1 << vertex
                 yield from self.boxes(
@@ -100,6 +94,24 @@ class MicroStructure:
                 )
                 if not self._is_box(among | fixed):
                     return
+        else:
+            for clique, separator in self.cliques(among):
+                if not self._is_box(box := clique | fixed):
+                    continue
+                if disjoint:
+                    yield from self._beyond(box, separator | fixed)
+                elif not self._is_known(box):
+                    self._add_clique(box)
+                    yield box
+
+    def _is_known(self, vertices: int) -> bool:
+        return any(vertices & clique == vertices for clique in reversed(self._added))
+
+    def _add_clique(self, clique: int) -> None:
+        """Its new edges make the later cliques larger and fewer. Disjoint boxes must do without them."""
+        self._added.append(clique)
+        for vertex in members(clique):
+            self.neighbours[vertex] |= clique ^ 1 << vertex
 
     def cliques(self, among: int) -> Iterator[tuple[int, int]]:
         """The maximal cliques of a triangulation, each with the part that it shares with later ones."""

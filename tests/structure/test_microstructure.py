@@ -5,6 +5,8 @@ import networkx
 import pytest
 from hypothesis import given
 
+from benchmarks.model_b import model_b
+from relcsp.model.coding import encode
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
@@ -41,6 +43,15 @@ def test_a_chordal_micro_structure_gives_the_solutions_themselves():
     network = Network((3, 3), (Constraint((0, 1), Table.of([(0, 1), (1, 1), (2, 0)], [3, 3])),))
     found = sorted((*part[0].tolist(), *part[1].tolist()) for part in subproblems(network))
     assert found == [(0, 1), (1, 1), (2, 0)]
+
+
+def test_level_2_gives_a_few_times_more_subproblems_and_smaller_ones():
+    network, _ = encode(model_b(20, 5, 6, 106))
+    lost = [
+        [sum(5 - len(codes) for codes in part.values()) for part in subproblems(network, k)] for k in (1, 2)
+    ]
+    assert 1 < len(lost[0]) < len(lost[1]) < 30  # The paper's means for this class are 4 and 14.
+    assert min(lost[0]) < min(lost[1])
 
 
 def test_other_problems_and_levels_are_refused():
