@@ -33,9 +33,7 @@ def _count(settings: Settings, instances: list[Instance]) -> None:
     if has_ganak:
         both = [theirs.seconds / ours.seconds for ours, theirs in trials if ours.answer and theirs.answer]
         print(f"Ganak counted {sum(bool(theirs.answer) for _, theirs in trials)}.")
-        print(
-            f"Ganak's time over relcsp's, where both did: {harness.geometric_mean(both):.2f} (geometric mean)."
-        )
+        print(f"Geometric mean of Ganak's time over relcsp's: {harness.geometric_mean(both):.2f}")
     if known := [bool(ours.answer) for (ours, _), i in zip(trials, instances, strict=True) if i.count]:
         harness.target("Percentage of the expected counts", 100 * sum(known) / len(known), at_least=80)
 

@@ -24,20 +24,21 @@ from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.network import Network
 
 # Base-2 logarithms of a plan's estimated rows.
-_CHEAP, _AFFORDABLE, _BEARABLE = 21, 26, 30
+_CHEAP, _AFFORDABLE, _BEARABLE = 16, 26, 30
+_AS_READING = 1
 _ALLOWED_ROWS = 2**22
 _ROWS_PER_INPUT_CELL = 16
 # Search takes no larger input gladly, while joins stream it.
 _MOST_CELLS_TO_SEARCH = 2**22
 _FEWEST_CLAUSES = 40
-_OPENING_TURNS = 4
+_OPENING_BATCHES = _BATCHES_PER_TURN = 4
 _WORK_PER_TURN = 2**25
 _TURNS_BEFORE_LARGE_JOINS = 24
 
 
 @dataclass(frozen=True)
 class _Task(Generic[Answer]):
-    """How each way gives the answer. `lifted` turns the core's answer into the original's."""
+    """How each way gives the answer. `lifted` batches the core's answer into the original's."""
 
     joined: Callable[[Prepared, dict[str, Any], Settings], Answer]
     listed: Callable[[Listing], Answer]
@@ -77,13 +78,13 @@ class _Chooser(Generic[Answer]):
         why = "it is mostly Boolean clauses" if clausal else "joins and listing would take too long"
         if (search := self._search(why)) is None:
             while self.listing is not None and self._core.plan.log_cost > _BEARABLE:
-                yield self._list(1)
+                yield self._list(_BATCHES_PER_TURN)
             yield self._join_core("the tables are too large to search")
             return
         for turn in itertools.count(1):
             self._choose("cached search", why)
             yield self._searched(search, turn * _WORK_PER_TURN)
-            yield self._list(1)
+            yield self._list(_BATCHES_PER_TURN)
             if turn == _TURNS_BEFORE_LARGE_JOINS and self._core.plan.log_cost <= _BEARABLE:
                 try:
                     yield self._join_core("cached search was slow")
@@ -96,11 +97,12 @@ class _Chooser(Generic[Answer]):
         if self.cells > _MOST_CELLS_TO_SEARCH and cost <= math.log2(_ROWS_PER_INPUT_CELL * self.cells):
             self._choose("joins", "the tables are large, and the joins not much larger")
             yield self.task.joined(self._prepared, self.stats, Settings(self.engine))
-        joins_first = cost <= (_CHEAP if self.engine == "auto" else _BEARABLE)
+        beyond_input = cost - math.log2(1 + self.cells)
+        joins_first = cost <= (_CHEAP if self.engine == "auto" else _BEARABLE) or beyond_input <= _AS_READING
         if joins_first:
             yield self._join_within_allowance()
         self.listing = Listing(self.network, self._prepared.problem, self.task.keeps_solutions, self.seed)
-        yield self._list(_OPENING_TURNS)
+        yield self._list(_OPENING_BATCHES)
         if not joins_first and cost <= _AFFORDABLE:
             yield self._join_within_allowance()
 
@@ -138,12 +140,12 @@ class _Chooser(Generic[Answer]):
             self.task.joined(self._core, self.stats, Settings(self.engine)), self._simplified
         )
 
-    def _list(self, turns: int) -> Answer | None:
+    def _list(self, batches: int) -> Answer | None:
         if self.listing is None:
             return None
         self._choose("listing", "the solutions are few")
         try:
-            if self.listing.advance(turns):
+            if self.listing.advance(batches):
                 return self.task.listed(self.listing)
             if self.listing.is_hopeless:
                 raise TooLargeError("the solutions are too many")

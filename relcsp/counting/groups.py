@@ -1,5 +1,6 @@
 """Groups of mutually exclusive literals, each of which can become one many-valued variable."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -13,11 +14,24 @@ from relcsp.model.table import Table
 
 Cube = tuple[int, ...]  # A bit mask of codes for each variable of a scope.
 
-# A group joins its members' neighbourhoods, which costs a small one more width than it saves.
-_LEAST_MEMBERS = 20
+_LEAST_MEMBERS = 3
+_LARGE_GROUP = 20
+_DOMINANT_SHARE = 0.7
 
 
 def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
+    """A group joins its members' neighbourhoods, so small ones pay only if their pairs are most clauses."""
+    groups = _cliques(clauses, kept)
+    if sum(math.comb(len(group), 2) for group in groups) >= _DOMINANT_SHARE * len(clauses):
+        return groups
+    return large(groups)
+
+
+def large(groups: Sequence[Clause]) -> list[Clause]:
+    return [group for group in groups if len(group) >= _LARGE_GROUP]
+
+
+def _cliques(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
     """Cliques of the binary clauses, found greedily. No variable is in two, and none is in `kept`."""
     excludes: dict[int, set[int]] = defaultdict(set)
     for count, clause in enumerate(clauses):

@@ -29,9 +29,8 @@ class Guide(NamedTuple):
 
     def priorities(self, strict: bool) -> Array:
         """Unless strict, the tree outweighs the other heuristics only as far as it is narrow."""
-        return -self.stages * (
-            _STRICT if strict else min((self.bits / max(self.width, 1)) ** 2 / 16, _STRICT)
-        )
+        narrowness = self.bits / max(self.width, 1)
+        return -self.stages * (_STRICT if strict else min(narrowness**2 / 16, _STRICT))
 
 
 def guide(network: Network, decomposition: Decomposition | None = None) -> Guide:

@@ -1,7 +1,6 @@
 """Listing the solutions one by one, which is the best way when a problem is hard and they are few."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +11,9 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
 
-_FEW_CELLS = 2**21
+_MOST_CELLS = 2**30
 _MOST_KEPT_CELLS = 2**23
 _BYTES_PER_KEPT_CELL = 200
-_FEWEST_NODES_PER_SOLUTION = 4
 
 
 class Listing:
@@ -26,23 +24,19 @@ class Listing:
 
         self.sizes = network.sizes
         self.loose = {variable: consistent.domains[variable].nonzero()[0] for variable in consistent.loose}
-        self.stats: dict[str, Any] = {}
         held = network.restricted({variable: codes[:1] for variable, codes in self.loose.items()})
-        self.batches = mac.solutions(held, self.stats, seed=seed)
+        self.batches = mac.solutions(held, {}, seed=seed)
         self.keep, self.kept = keep, [np.zeros((0, len(self.sizes)), np.int64)]
         self.found = 0
 
     @property
     def is_hopeless(self) -> bool:
-        """Solutions that come with hardly any search are the sign of far too many."""
-        cells = self.found * len(self.sizes)
-        if self.keep and cells > min(_MOST_KEPT_CELLS, limits.memory() // _BYTES_PER_KEPT_CELL):
-            return True
-        return cells > _FEW_CELLS and self.stats["nodes"] < _FEWEST_NODES_PER_SOLUTION * self.found
+        most = min(_MOST_KEPT_CELLS, limits.memory() // _BYTES_PER_KEPT_CELL) if self.keep else _MOST_CELLS
+        return self.found * len(self.sizes) > most
 
-    def advance(self, turns: int) -> bool:
+    def advance(self, batches: int) -> bool:
         """True once every solution has been listed."""
-        for _ in range(turns):
+        for _ in range(batches):
             if self.is_hopeless:
                 break
             batch: Array | None = next(self.batches, None)

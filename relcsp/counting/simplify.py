@@ -9,7 +9,7 @@ import numpy as np
 
 from relcsp.compression.ctuples import complement
 from relcsp.counting.clauses import Clauses, Contradiction
-from relcsp.counting.groups import constraints_over_groups, exclusive_groups, parted
+from relcsp.counting.groups import constraints_over_groups, exclusive_groups, large, parted
 from relcsp.counting.probing import Clause
 from relcsp.model import limits
 from relcsp.model.arrays import Array
@@ -81,7 +81,7 @@ def _simplified(network: Network) -> Simplified:
     clauses, others = _as_clauses(network)
     kept = {variable for constraint in others for variable in constraint.scope}
     # In a very large model most clauses are the pairs of a few groups, which probing can do without.
-    early = exclusive_groups(clauses, kept) if len(clauses) > _MOST_CLAUSES_TO_PROBE else []
+    early = large(exclusive_groups(clauses, kept)) if len(clauses) > _MOST_CLAUSES_TO_PROBE else []
     boolean = Clauses(parted(clauses, early)[1], kept, early)
     _tighten(boolean)
     true = boolean.true

@@ -9,5 +9,5 @@ def machine_code_and_small_groups():
     """Brute force reaches only groups of a few members."""
     jit.load(branching.advance)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(groups, "_LEAST_MEMBERS", 3)
+        patch.setattr(groups, "_LARGE_GROUP", 3)
         yield

@@ -16,13 +16,13 @@ from tests.corpus import expected, needs_corpus
 from tests.counting.circuits import assert_holds_exactly, count_of
 from tests.counting.formulas import feature_models, grid
 
-NO_JOINS = {"_CHEAP": -1, "_AFFORDABLE": -1}
+NO_JOINS = {"_CHEAP": -1, "_AFFORDABLE": -1, "_AS_READING": -math.inf}
 ROUTES = {
     "joins": {},
     "listing": NO_JOINS,
-    "cached search": NO_JOINS | {"_OPENING_TURNS": 0},
+    "cached search": NO_JOINS | {"_OPENING_BATCHES": 0},
     "joins of the core": NO_JOINS
-    | {"_OPENING_TURNS": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
+    | {"_OPENING_BATCHES": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
     "abandoned joins": {"_ALLOWED_ROWS": 1, "_ROWS_PER_INPUT_CELL": 0},
 }
 
@@ -63,12 +63,13 @@ def test_clauses_go_to_cached_search():
 
 
 def test_a_wide_problem_with_few_solutions_is_listed(monkeypatch):
-    monkeypatch.setattr(auto, "_CHEAP", -1)
+    for name, value in NO_JOINS.items():
+        monkeypatch.setattr(auto, name, value)
     assert chosen(all_pairs(14, 15, int.__lt__), 15)["chosen"] == "listing"
 
 
 def test_listing_gives_way_when_the_solutions_are_many(monkeypatch):
-    monkeypatch.setattr(listing, "_FEW_CELLS", 100)
+    monkeypatch.setattr(listing, "_MOST_CELLS", 100)
     stats = chosen(all_pairs(24, 5, lambda a, b: a + b > 0), 4**24 + 24 * 4**23)
     assert stats["chosen"] == "cached search"
     assert stats["abandoned"] == ["listing: the solutions are too many"]
