@@ -21,12 +21,11 @@ def cheapest(circuit: Circuit, on: Array, costs: Mapping[int, Array]) -> Iterato
     """
     least = _least_costs(circuit, on, costs)
     starts, inputs, offsets = circuit.starts, circuit.inputs, circuit.offsets
-    is_and = circuit.layer_is_and.repeat(np.diff(circuit.layer_starts))
 
     @cache
     def children_of(node: int) -> tuple[list[int], list[int] | None]:
         children = circuit.children[starts[node - inputs] : starts[node - inputs + 1]]
-        if is_and[node - inputs]:
+        if circuit.is_and[node - inputs]:
             return children.tolist(), None
         children = children[least[children] < math.inf]
         children = children[least[children].argsort(kind="stable")]

@@ -67,6 +67,10 @@ class Circuit:
         return np.arange(self.inputs) < self.inputs - 1
 
     @cached_property
+    def is_and(self) -> Array:
+        return self.layer_is_and.repeat(np.diff(self.layer_starts))
+
+    @cached_property
     def layers(self) -> list[Layer]:
         parents = np.arange(self.inputs, self.nodes).repeat(np.diff(self.starts))
         bounds, layers = self.layer_starts.tolist(), []

@@ -18,7 +18,7 @@ def projected(network: Network, chosen: Sequence[int], stats: dict[str, Any], se
     plan = planning.plan(problem.network, problem.live_sizes, last=kept)
     numbers = {variable: number for number, variable in enumerate(chosen)}
     sizes = tuple(network.sizes[variable] for variable in chosen)
-    found: list[Constraint] = []
+    found: list[list[Constraint]] = [[] for _ in plan.bags]
 
     def message(node: int, received: list[Part]) -> Part:
         separator, algebra = tree.separator(node), tree.inputs.algebra
@@ -26,17 +26,17 @@ def projected(network: Network, chosen: Sequence[int], stats: dict[str, Any], se
         if kept.isdisjoint(leaving):
             return tree.join(node, received, separator)
         if leaving <= kept:
-            found.extend(problem.network.constraints[index] for index in tree.assigned[node])
+            found[node].extend(problem.network.constraints[index] for index in tree.assigned[node])
         else:
             received = [tree.join(node, received, plan.bags[node] & kept)]
-        found.extend(
+        found[node].extend(
             Constraint(tuple(p.variables), to_table(algebra.fetch(p))) for p in received if p.variables
         )
         return next((part for part in received if not part.rows), None) or tree.inputs.unit()
 
     with join_tree(Prepared(problem, plan), settings, stats) as tree:
         tree.upward(message)
-        renumbered = tuple(c._replace(scope=tuple(numbers[v] for v in c.scope)) for c in found)
+        renumbered = tuple(c._replace(scope=tuple(numbers[v] for v in c.scope)) for own in found for c in own)
         domains = {numbers[v]: problem.domains[v].nonzero()[0] for v in kept.intersection(problem.loose)}
         return Network(sizes, renumbered).restricted(domains)
     return Network(sizes, (Constraint((0,), Table.of([], sizes[:1])),))

@@ -14,37 +14,88 @@ from relcsp.model.arrays import Array, code_type, run_starts, spans
 
 _CELLS_PER_BATCH = 2**22
 _THRESHOLD_BITS = 32
+_FEWEST_RANKS_TO_FACTOR = 32
+# No rank that is ever reached tells a count above this from one at it.
+_CAP = 2**62
 
 
-class Drawer:
+class _Walker:
     """`counts` has each node's number of solutions. Batches are codes of shape (variables, solutions)."""
 
     def __init__(self, circuit: Circuit, counts: Array) -> None:
-        self.circuit, self.counts = circuit, counts
+        self.circuit, self.counts, self.children = circuit, counts, circuit.children
         self.total = int(counts[circuit.root])
         self.batch_rows = max(256, min(_CELLS_PER_BATCH // (len(circuit.sizes) + 1), 2**16))
-        self._lengths = np.diff(circuit.starts)
-        self._gate_of_edge = np.arange(len(self._lengths)).repeat(self._lengths)
-        self._layer_of = np.arange(
+        self.lengths = np.diff(circuit.starts)
+        self.gate_of_edge = np.arange(len(self.lengths)).repeat(self.lengths)
+        layers = np.arange(
             -1, len(circuit.layers), dtype=np.int16 if len(circuit.layers) < 2**15 else np.int32
         )
-        self._layer_of = self._layer_of.repeat([circuit.inputs, *np.diff(circuit.layer_starts)])
+        self.layer_of = layers.repeat([circuit.inputs, *np.diff(circuit.layer_starts)])
         sizes = np.diff(circuit.offsets)
-        self._variable_of = np.arange(len(sizes)).repeat(sizes)
-        self._code_of = (np.arange(circuit.inputs) - circuit.offsets[self._variable_of]).astype(
+        self.variable_of = np.arange(len(sizes)).repeat(sizes)
+        self.code_of = (np.arange(circuit.inputs) - circuit.offsets[self.variable_of]).astype(
             code_type(sizes.max())
         )
 
-    def random(self, count: int, seed: int | None) -> Iterator[Array]:
+    @cached_property
+    def running(self) -> Array:
+        """For each edge, the solutions of its gate's children up to and including its own."""
+        counts = self.counts[self.children]
+        running = counts.cumsum()  # Where int64 wraps around, the differences are still right.
+        return running - (running - counts)[self.circuit.starts[:-1]][self.gate_of_edge]
+
+    def descend(
+        self,
+        entries: Array,
+        count: int,
+        choose: Callable[[Array, Array], Array],
+        share: Callable[[Array, Array], None] | None = None,
+    ) -> Array:
+        """Walk many solutions down together, a layer at a time.
+
+        The rows of `entries` are nodes, solutions and perhaps ranks. `choose` picks an edge of each OR gate,
+        and `share` deals with the edges of ANDs; both may change the ranks.
+        """
+        circuit = self.circuit
+        codes = np.zeros((len(circuit.sizes) + 1, count), self.code_of.dtype)
+        waiting: dict[int, list[Array]] = defaultdict(list)
+        while True:
+            layers = self.layer_of[entries[0]]
+            order = layers.argsort(kind="stable")
+            entries, layers = entries.take(order, axis=1), layers[order]
+            for start, stop in pairwise([*run_starts(layers).tolist(), len(layers)]):
+                group = entries[:, start:stop]
+                if layers[start] < 0:
+                    codes.ravel()[self.variable_of[group[0]] * count + group[1]] = self.code_of[group[0]]
+                else:
+                    waiting[int(layers[start])].append(group.copy())
+            if not waiting:
+                return codes[:-1]
+            limits.check()
+            entries = np.concatenate(waiting.pop(layer := max(waiting)), axis=1)
+            gates = entries[0] - circuit.inputs
+            if circuit.layer_is_and[layer]:
+                owners, edges = spans(circuit.starts[gates], self.lengths[gates])
+                entries = entries.take(owners, axis=1)
+                if share:
+                    share(edges, entries[-1])
+            else:
+                edges = choose(gates, entries[-1])
+            entries[0] = self.children[edges]
+
+
+class Sampler(_Walker):
+    def batches(self, count: int, seed: int | None) -> Iterator[Array]:
         """Independent and exactly uniform."""
-        generator, bits = np.random.default_rng(seed), _THRESHOLD_BITS
-        gates, running = self._gate_of_edge, self._running.astype(object)
-        totals = np.maximum(self.counts[self.circuit.inputs :], 1).astype(object)[gates]
-        is_or = ~self.circuit.layer_is_and.repeat(np.diff(self.circuit.layer_starts))[gates]
-        thresholds = gates << (bits + 1)
+        generator, bits, circuit = np.random.default_rng(seed), _THRESHOLD_BITS, self.circuit
+        running = self.running.astype(object)
+        totals = np.maximum(self.counts[circuit.inputs :], 1).astype(object)[self.gate_of_edge]
+        is_or = ~circuit.is_and[self.gate_of_edge]
+        thresholds = self.gate_of_edge << (bits + 1)
         thresholds[is_or] += ((running[is_or] << bits) // totals[is_or]).astype(np.int64)
 
-        def choose(gates: Array, _: Array) -> tuple[Array, None]:
+        def choose(gates: Array, _: Array) -> Array:
             draws = generator.integers(0, 2**bits, len(gates))
             keys = (gates << (bits + 1)) + draws
             edges = thresholds.searchsorted(keys)
@@ -55,92 +106,103 @@ class Drawer:
                 rank = (int(draws[entry]) * total + further) >> bits
                 while running[edges[entry]] <= rank:
                     edges[entry] += 1
-            return edges, None
+            return edges
 
         for start in range(0, count if self.total else 0, self.batch_rows):
             limits.report("sampling", start, count)
-            yield self._descend(min(self.batch_rows, count - start), None, choose)
+            rows = min(self.batch_rows, count - start)
+            yield self.descend(np.array([np.full(rows, circuit.root), np.arange(rows)]), rows, choose)
 
-    def ranked(self, limit: int | None) -> Iterator[Array]:
+
+class Lister(_Walker):
+    """A rank picks a child of an OR by the running counts, and is split among an AND's children as digits."""
+
+    def __init__(self, circuit: Circuit, counts: Array) -> None:
+        super().__init__(circuit, counts)
+        self.capped = np.minimum(counts, _CAP).astype(np.int64)
+        # Small children are the low digits, so that large ones change seldom within a batch.
+        self.children = circuit.children[np.lexsort((self.capped[circuit.children], self.gate_of_edge))]
+        self.ends = np.minimum(self.running, _CAP).astype(np.int64)
+        self.radixes = np.maximum(self.capped[self.children], 1)
+        self.strides = np.ones(len(self.children), np.int64)
+        gates, position = circuit.is_and.nonzero()[0], 1
+        while len(gates := gates[self.lengths[gates] > position]):
+            edges = circuit.starts[gates] + position
+            stride, radix = self.strides[edges - 1], self.radixes[edges - 1]
+            self.strides[edges] = np.where(stride > _CAP // radix, _CAP, stride * radix)
+            position += 1
+        self._variables: dict[int, list[int]] = {}
+
+    def batches(self, limit: int | None) -> Iterator[Array]:
         """Each solution once, or the first `limit`."""
         count = self.total if limit is None else min(limit, self.total)
         for start in range(0, count, self.batch_rows):
             limits.report("listing solutions", start, count)
-            ranks = np.arange(start, min(start + self.batch_rows, count))
-            yield self._descend(len(ranks), ranks, self._choose_by_rank)
+            rows = min(self.batch_rows, count - start)
+            factors = list(self._factors(start, rows))
+            entries = [
+                np.array([np.full(len(ranks), node), np.arange(len(ranks)), ranks])
+                for node, ranks, _ in factors
+            ]
+            most = max(len(ranks) for _, ranks, _ in factors)
+            found = self.descend(np.concatenate(entries, axis=1), most, self._choose, self._share)
+            codes = found[:, :1].repeat(rows, axis=1)
+            for node, ranks, picks in factors:
+                if len(ranks) > 1:
+                    variables = self._variables_of(node)
+                    codes[variables] = found[variables, : len(ranks)].take(picks, axis=1)
+            yield codes
 
-    @cached_property
-    def _running(self) -> Array:
-        """For each edge, the solutions of its gate's children up to and including its own."""
-        counts = self.counts[self.circuit.children]
-        running = counts.cumsum()  # Where int64 wraps around, the differences are still right.
-        return running - (running - counts)[self.circuit.starts[:-1]][self._gate_of_edge]
+    def _factors(self, start: int, rows: int) -> Iterator[tuple[int, Array, Array]]:
+        """A batch as a product: nodes, the few ranks that each takes, and which of them each row has.
 
-    @cached_property
-    def _capped(self) -> tuple[Array, Array]:
-        """Counts and running counts as int64. No rank that is ever reached tells the cap from the truth."""
-        return tuple(np.minimum(exact, 2**62).astype(np.int64) for exact in (self.counts, self._running))  # type: ignore[return-value]
+        Only these ranks are walked down, and the rest of the batch is copying.
+        """
+        circuit, stack = self.circuit, [(self.circuit.root, np.arange(start, start + rows), np.arange(rows))]
+        while stack:
+            node, ranks, picks = stack.pop()
+            gate, first, last = node - circuit.inputs, int(ranks[0]), int(ranks[-1])
+            if len(ranks) < _FEWEST_RANKS_TO_FACTOR or last - first != len(ranks) - 1:
+                yield node, ranks, picks
+            elif circuit.is_and[gate]:
+                for edge in range(circuit.starts[gate], circuit.starts[gate + 1]):
+                    stride, radix = int(self.strides[edge]), int(self.radixes[edge])
+                    low, high = first // stride, last // stride
+                    own = np.arange(radix) if high - low >= radix else np.arange(low, high + 1) % radix
+                    offset = 0 if high - low >= radix else low
+                    own_picks = ((ranks // stride - offset) % radix)[picks] if len(own) > 1 else picks
+                    stack.append((int(self.children[edge]), own, own_picks))
+            else:
+                ends = np.array([first, last])
+                edges = self._choose(np.full(2, gate), ends)
+                if edges[0] == edges[1]:
+                    stack.append((int(self.children[edges[0]]), ranks - first + ends[0], picks))
+                else:
+                    yield node, ranks, picks
 
-    @cached_property
-    def _strides(self) -> Array:
-        """For each edge of an AND, the product of the counts of the children before it."""
-        starts, counts = self.circuit.starts, self._capped[0][self.circuit.children]
-        is_and = self.circuit.layer_is_and.repeat(np.diff(self.circuit.layer_starts))
-        strides, gates, position = np.ones(len(counts), np.int64), is_and.nonzero()[0], 1
-        while len(gates := gates[self._lengths[gates] > position]):
-            edges = starts[gates] + position
-            stride, count = strides[edges - 1], np.maximum(counts[edges - 1], 1)
-            strides[edges] = np.where(stride > 2**62 // count, 2**62, stride * count)
-            position += 1
-        return strides
+    def _variables_of(self, node: int) -> list[int]:
+        if node not in self._variables:
+            circuit, literals, stack = self.circuit, [], [node]
+            while stack:
+                if (gate := stack.pop() - circuit.inputs) < 0:
+                    literals.append(gate + circuit.inputs)
+                else:
+                    # All children of an OR have the same variables, but one without solutions need not.
+                    children = self.children[circuit.starts[gate] : circuit.starts[gate + 1]].tolist()
+                    stack += children if circuit.is_and[gate] else children[-1:]
+            self._variables[node] = [v for v in self.variable_of[literals].tolist() if v < len(circuit.sizes)]
+        return self._variables[node]
 
-    def _choose_by_rank(self, gates: Array, ranks: Array) -> tuple[Array, Array]:
-        running = self._capped[1]
+    def _choose(self, gates: Array, ranks: Array) -> Array:
         first = self.circuit.starts[gates]
-        low, high = first, first + self._lengths[gates] - 1
+        low, high = first, first + self.lengths[gates] - 1
         for _ in range(int((high - low).max()).bit_length()):
             middle = (low + high) >> 1
-            beyond = running[middle] <= ranks
+            beyond = self.ends[middle] <= ranks
             low, high = np.where(beyond, middle + 1, low), np.where(beyond, high, middle)
-        return low, ranks - running[low - 1] * (low > first)
+        ranks -= self.ends[low - 1] * (low > first)
+        return low
 
-    def _descend(
-        self, count: int, ranks: Array | None, choose: Callable[[Array, Array], tuple[Array, Array | None]]
-    ) -> Array:
-        """Walk `count` solutions down from the root together, a layer at a time."""
-        circuit = self.circuit
-        codes = np.zeros((len(circuit.sizes) + 1, count), self._code_of.dtype)
-        waiting: dict[int, list[Array]] = defaultdict(list)
-
-        def send(entries: Array) -> None:
-            """The rows of `entries` are nodes, solutions and, if there are any, ranks."""
-            layers = self._layer_of[entries[0]]
-            order = layers.argsort(kind="stable")
-            entries, layers = entries.take(order, axis=1), layers[order]
-            bounds = [*run_starts(layers).tolist(), len(layers)]
-            for start, stop in pairwise(bounds):
-                group = entries[:, start:stop]
-                if layers[start] < 0:
-                    codes.ravel()[self._variable_of[group[0]] * count + group[1]] = self._code_of[group[0]]
-                else:
-                    waiting[int(layers[start])].append(group.copy())
-
-        send(np.array([np.full(count, circuit.root), np.arange(count), *([] if ranks is None else [ranks])]))
-        while waiting:
-            limits.check()
-            layer = max(waiting)
-            entries = np.concatenate(waiting.pop(layer), axis=1)
-            gates = entries[0] - circuit.inputs
-            if circuit.layer_is_and[layer]:
-                owners, edges = spans(circuit.starts[gates], self._lengths[gates])
-                entries = entries.take(owners, axis=1)
-                entries[0] = circuit.children[edges]
-                if ranks is not None:
-                    entries[2] = entries[2] // self._strides[edges] % self._capped[0][entries[0]]
-            else:
-                edges, rest = choose(gates, entries[-1])
-                entries[0] = circuit.children[edges]
-                if rest is not None:
-                    entries[2] = rest
-            send(entries)
-        return codes[:-1]
+    def _share(self, edges: Array, ranks: Array) -> None:
+        ranks //= self.strides[edges]
+        ranks %= self.radixes[edges]

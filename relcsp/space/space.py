@@ -22,7 +22,7 @@ from relcsp.space import choices as choosing
 from relcsp.space import tallies
 from relcsp.space.compiled import Compiled
 from relcsp.space.costs import Costs, read_costs
-from relcsp.space.drawing import Drawer
+from relcsp.space.drawing import Lister, Sampler
 from relcsp.space.explaining import Explanation, explain
 
 if TYPE_CHECKING:
@@ -86,11 +86,11 @@ class Space:
         limit = None if limit is None else _whole(limit, "limit")
         numbers = self._numbers(variables)
         if variables is None:
-            return reader(self._codebook, numbers, Drawer(self._state[0], self._counts).ranked(limit))
+            return reader(self._codebook, numbers, Lister(self._state[0], self._counts).batches(limit))
         if not (carriers := self._carriers(numbers)):
             raise InputError("name at least one variable")
         circuit = self._compiled.of(self._compiled.projected(self._chosen, carriers)).circuit
-        batches = Drawer(circuit, tallies.counts(circuit, circuit.everything())).ranked(limit)
+        batches = Lister(circuit, tallies.counts(circuit, circuit.everything())).batches(limit)
         return reader(self._codebook, numbers, (dict(zip(carriers, b, strict=False)) for b in batches))
 
     def best(
@@ -214,7 +214,7 @@ class Space:
             None if seed is None else _whole(seed, "the seed"),
         )
         return reader(
-            self._codebook, self._numbers(None), Drawer(self._state[0], self._counts).random(count, seed)
+            self._codebook, self._numbers(None), Sampler(self._state[0], self._counts).batches(count, seed)
         )
 
     def _alive(self, number: int, by_code: Array) -> tuple[Array, Array]:

@@ -44,6 +44,13 @@ def test_count_valid_and_options(known):
 @given(problems(variables=5))
 def test_solutions_and_samples(known):
     space, wanted = chosen_space(known)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drawing, "_FEWEST_RANKS_TO_FACTOR", 2)
+        lister = drawing.Lister(space._state[0], space._counts)
+        whole = [row for batch in lister.batches(None) for row in batch.T.tolist()]
+        lister.batch_rows = known.rng.randint(2, 9)
+        assert [row for batch in lister.batches(None) for row in batch.T.tolist()] == whole
+        assert len(set(map(tuple, whole))) == len(wanted)
     assert as_sorted(space.solutions().read_all().to_pylist()) == as_sorted(wanted)
     assert len(space.solutions(limit=3).read_all()) == min(3, len(wanted))
     sample = space.sample(20, seed=1).to_dicts()
