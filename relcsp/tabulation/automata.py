@@ -47,7 +47,7 @@ def regular(tabulator: Tabulator, name: str, scope: Sequence[str], automaton: Au
         return automaton.accepts(map(meaning.value, scope))
 
     tabulator.means(name, holds)
-    key = (automaton, *map(tabulator.domain, scope))
+    key = (automaton, tabulator.likeness(*scope)[0])
     if links := tabulator.once(key, lambda: _unrolled(tabulator, scope, automaton)):
         tabulator.post_chain(name, links, scope, None)
     else:

@@ -142,19 +142,15 @@ def different_lists(
 
 
 def objective(tabulator: Tabulator, name: str, term: Term, maximize: bool) -> None:
-    guards: list[Term] = []
-    coefficients, offset = linear_form(number(term, guards))
-    if guards:
-        tabulator.means(name, lambda meaning: meaning.value(term) is not None)
-        tabulator.require_core(name, joined("and", guards))
+    """As a constraint, the objective only asks that it does not divide by zero."""
+    tabulator.means(name, lambda meaning: meaning.value(term) is not None)
+    coefficients, offset = linear_form(tabulator.vetted(defined(tabulator, name, term)))
     terms = []
     for part, factor in coefficients.items():
         if variables_of(part):
             terms.append((tabulator.variable_for(part), factor))
         else:
             offset += factor * int(evaluate(part, {}))
-    if any(tabulator.domain(variable).kind == "text" for variable, _ in terms):
-        raise InputError("an objective cannot be over symbols")
     symbols = tabulator.symbols
     tabulator.model.goal = Goal(tuple(terms), offset, maximize, lambda s: Meaning(s, symbols).value(term))
 
@@ -163,6 +159,8 @@ def defined(tabulator: Tabulator, name: str, term: Term) -> Term:
     """The term's core. The constraint is false wherever the term divides by zero."""
     guards: list[Term] = []
     core = number(term, guards)
+    if isinstance(core, Call):
+        tabulator.vetted(call("eq", core, *guards))
     if guards:
         tabulator.require_core(name, joined("and", guards))
     return core

@@ -6,6 +6,7 @@ collections; and `and` and `or` of conditions.
 
 from itertools import combinations, pairwise
 
+from relcsp.model import limits
 from relcsp.tabulation.terms import (
     COMPARISONS,
     MEMBERSHIPS,
@@ -34,6 +35,7 @@ def negation(core: Term) -> Term:
     if not isinstance(core, Call):
         return call("eq", core, 0)
     if core.operator in ("and", "or"):
+        limits.check()
         return Call(_OPPOSITES[core.operator], tuple(map(negation, core.arguments)))
     return Call(_OPPOSITES[core.operator], core.arguments)
 

@@ -52,7 +52,7 @@ class Tabulator(Workspace):
                 self.model.add(name, [variables[number] for number in numbers], rows, forbidden)
             return
         before = len(self.model.listings)
-        self.require_core(name, condition(term))
+        self.require_core(name, self.vetted(condition(term)))
         added, numbering = self.model.listings[before:], {v: number for number, v in enumerate(variables)}
         if all(t.name == name and numbering.keys() >= set(t.scope) for t in added):
             self._recipes[key] = [([numbering[v] for v in t.scope], t.rows, t.forbidden) for t in added]

@@ -9,14 +9,15 @@ import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.declarations import Model
+from relcsp.model.declarations import DEFINITION, Model
+from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges, all_values
 from relcsp.tabulation.bounds import InputLimits
 from relcsp.tabulation.drafts import projected, to_rows
 from relcsp.tabulation.meaning import Meaning
-from relcsp.tabulation.terms import Term, pattern_of, variables_of
+from relcsp.tabulation.terms import Call, Term, pattern_of, variables_of
 from relcsp.tabulation.vectors import evaluate
 
 T = TypeVar("T")
@@ -27,6 +28,7 @@ Link = tuple[Rows, int, Domain | None]
 _FIRST_SYMBOL = 2**40
 # An empty domain is tabulated as this one: there is no solution either way.
 _STAND_IN = Ranges([range(1)])
+_ON_SYMBOLS = ("eq", "ne", "in", "notin")
 _EMPTY_TUPLE = Rows((), 1)
 
 
@@ -34,6 +36,7 @@ class Workspace:
     def __init__(self, model: Model, bounds: InputLimits) -> None:
         self.model, self.bounds = model, bounds
         self.symbols: dict[str, int] = {}
+        self._mentioned: set[str] = set()
         self._memory: dict[object, Any] = {}
 
     def symbol(self, text: str) -> int:
@@ -51,6 +54,22 @@ class Workspace:
 
         self.model.meanings[name] = holds
 
+    def vetted(self, core: Term) -> Term:
+        """Refuse arithmetic on symbols, and a term that rewriting, which may copy parts, has blown up."""
+        pending, size = [(core, False)], 0
+        while pending:
+            term, may_be_symbol = pending.pop()
+            if isinstance(term, Call):
+                self.bounds.enforce(
+                    "max_array", size := size + len(term.arguments), "terms in one expression"
+                )
+                compares = term.operator in _ON_SYMBOLS or (term.operator == "if" and may_be_symbol)
+                pending += [(argument, compares) for argument in term.arguments]
+                limits.check()
+            elif isinstance(term, str) and not may_be_symbol and self.domain(term).kind == "text":
+                raise InputError(f"the values of {term!r} are symbols, which can only be tested for equality")
+        return core
+
     def once(self, key: object, make: Callable[[], T]) -> T:
         if key not in self._memory:
             self._memory[key] = make()
@@ -60,6 +79,7 @@ class Workspace:
         """A key that terms share if they differ only in the names of their variables, and those names."""
         numbers: dict[str, int] = {}
         patterns = tuple([pattern_of(term, numbers) for term in terms])
+        self._mentioned.update(numbers)
         return (patterns, *[self.model.domains[name] for name in numbers]), tuple(numbers)
 
     def domain(self, variable: str) -> Domain:
@@ -125,6 +145,15 @@ class Workspace:
 
     def post_false(self, name: str) -> None:
         self.model.add(name, (), _EMPTY_TUPLE, forbidden=True)
+
+    def finished(self) -> Model:
+        """The model, in which a variable whose constraints needed no table still counts as constrained."""
+        if self._mentioned:
+            lost = self._mentioned.difference(*(listing.scope for listing in self.model.listings))
+            nothing = Rows.of(np.zeros((0, 1), np.int64))
+            for variable in sorted(lost):
+                self.model.add(DEFINITION, [variable], nothing, forbidden=True)
+        return self.model
 
     def links(self, tables: list[Table], scope: Sequence[str], result: Domain | None) -> list[Link]:
         """The tables of a chain as rows, without the states that have a single value."""

@@ -173,6 +173,7 @@ LAUGHS = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(9))
         (instance(XY, "<block>" * 5000 + "</block>" * 5000), "max_nesting"),
         (instance(XY, f"<intension>{'not(' * 5000}x{')' * 5000}</intension>"), "max_nesting"),
         (instance('<array id="x" size="[100000][100000]">0 1</array>'), "max_array"),
+        (instance(XY, "<intension>ne(1x9999)</intension>"), "max_array"),
         (instance(XY, "<allEqual>1x999999999999</allEqual>"), "max_array"),
         (
             instance('<array id="x" size="[3000]">0..9999</array>', "<allDifferent>x[]</allDifferent>"),
@@ -206,3 +207,17 @@ def test_an_external_entity_is_never_read(tmp_path):
 def test_a_long_sum_in_pairs_is_not_deep():
     rule = f"<intension>eq({'add(x,' * 1000}y{')' * 1000},1002)</intension>"
     assert solutions(read(instance(XY, rule))) == [(1, 2)]
+
+
+def test_an_expression_that_doubles_at_each_level_is_refused():
+    rule = f"<intension>{'in(' * 60}x{',set(x,y))' * 60}</intension>"
+    with pytest.raises(LimitError, match="terms in one expression"):
+        read(instance(XY, rule), max_array=1000)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "objective"), [("<intension>lt(s,b)</intension>", ""), ("", "<minimize>s</minimize>")]
+)
+def test_symbols_have_no_order(constraint, objective):
+    with pytest.raises(InputError, match="'s' are symbols"):
+        read(instance('<var id="s" type="symbolic">a b</var>', constraint, objective))

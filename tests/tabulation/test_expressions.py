@@ -142,3 +142,8 @@ def test_a_precedence_on_long_ranges_takes_few_set_members():
     x, y = np.indices(times.shape)
     assert not forbidden
     assert (times == ((x + 40 <= y) | (y + 7 <= x))).all()
+
+
+def test_a_variable_whose_constraint_always_holds_is_not_free():
+    network, _ = encode(read(instance({"x": [1, 2], "y": [1, 2]}, "<intension>gt(x,0)</intension>")))
+    assert list(map(len, network.constraints_of)) == [1, 0]

@@ -33,6 +33,8 @@ def parse_terms(text: str, resolve: Resolver, bounds: InputLimits) -> list[Term]
             terms = terms if continues else []
         elif token in ")}" and pending:
             name, outer, _ = pending.pop()
+            if name == "ne":
+                bounds.enforce("max_array", math.comb(len(terms), 2), "pairs of terms in one constraint")
             if outer is not terms:
                 outer.append(_call(name, terms))
             terms = outer

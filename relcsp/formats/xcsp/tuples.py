@@ -19,7 +19,7 @@ _CHUNK = 2**17
 _KINDS = bytes.maketrans(b"123456789+-*\t\n\r", b"0" * 12 + b" " * 3)
 _DIGITS = bytes(code - 48 if 48 <= code <= 57 else 0 for code in range(256))
 _TUPLE = re.compile(r"\s*\(([^()]*)\)\s*")
-_CELL = re.compile(r"\s*(\{[^{}]*\}|[^,{}]*)\s*,")
+_CELL = re.compile(r"(?:^|(?<=,))\s*+(\{[^{}]*+\}|[^,{}]*+)\s*+,")
 
 
 def barred_rows(text: str, arity: int) -> Rows:

@@ -50,7 +50,7 @@ class Reader2:
             for section_tag, step in zip(_SECTIONS, steps, strict=True):
                 for element in self.document.root.iterfind(f"{section_tag}/*"):
                     step(self.document.at(element))
-        return self.model
+        return self.tabulator.finished()
 
     def _check_section(self, section: Element) -> None:
         if section.tag == "presentation":

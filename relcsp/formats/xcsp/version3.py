@@ -47,7 +47,7 @@ class Reader3:
                 self._constraint(self.document.at(element))
             for element in goals:
                 self._objective(self.document.at(element))
-        return self.model
+        return self.tabulator.finished()
 
     def _stated(self, block: Element) -> Iterator[Element]:
         """The constraints, groups and slides in a block and its blocks."""

@@ -1,0 +1,37 @@
+import pytest
+
+import relcsp
+from tests.corpus import expected, needs_corpus
+
+# Quick ones, with many kinds of constraint between them.
+MODELS = [
+    "Agatha",
+    "Allergy",
+    "Auction",
+    "MagicSequence",
+    "MagicSquare-3",
+]
+MODELS += [
+    "Nonogram",
+    "Pigeons",
+    "QueensKnights",
+    "Sat-clause",
+    "Warehouse",
+    "Witch",
+    "queens-8",
+    "test",
+    "zebra",
+]
+
+
+@needs_corpus
+@pytest.mark.parametrize("row", expected(*(f"models/{name}" for name in MODELS)))
+def test_published_models(row):
+    problem = relcsp.read(row["path"])
+    result = problem.solve()
+    assert (result.status, result.objective) == (
+        row["status"],
+        int(row["optimum"]) if row["optimum"] else None,
+    )
+    if row["count"]:
+        assert problem.count(free=False) == int(row["count"])
