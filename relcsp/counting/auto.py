@@ -66,6 +66,7 @@ class _Chooser(Generic[Answer]):
         require_one_of("engine", engine, ENGINES)
         self.task, self.network, self.stats, self.seed, self.engine = task, network, stats, seed, engine
         self.cells = sum(len(c.table) * c.table.arity for c in network.constraints)
+        self.allowance = _ALLOWED_ROWS + _ROWS_PER_INPUT_CELL * self.cells
         self.listing: Listing | None = None
 
     def run(self) -> Answer:
@@ -85,17 +86,14 @@ class _Chooser(Generic[Answer]):
             self._choose("cached search", why)
             yield self._searched(search, turn * _WORK_PER_TURN)
             yield self._list(_BATCHES_PER_TURN)
-            if turn == _TURNS_BEFORE_LARGE_JOINS and self._core.plan.log_cost <= _BEARABLE:
-                try:
-                    yield self._join_core("cached search was slow")
-                except TooLargeError as error:
-                    self._abandon(error)
+            if turn == _TURNS_BEFORE_LARGE_JOINS:
+                yield self._join_late(search.width, clausal)
 
     def _opening(self) -> Iterator[Answer | None]:
         cost = self._prepared.plan.log_cost
         self.stats["estimated_log2_rows"] = round(cost, 1)
-        if self.cells > _MOST_CELLS_TO_SEARCH and cost <= math.log2(_ROWS_PER_INPUT_CELL * self.cells):
-            self._choose("joins", "the tables are large, and the joins not much larger")
+        if self.cells > _MOST_CELLS_TO_SEARCH and cost <= max(_BEARABLE, math.log2(self.allowance)):
+            self._choose("joins", "the tables are large, and the joins look bearable")
             yield self.task.joined(self._prepared, self.stats, Settings(self.engine))
         beyond_input = cost - math.log2(1 + self.cells)
         joins_first = cost <= (_CHEAP if self.engine == "auto" else _BEARABLE) or beyond_input <= _AS_READING
@@ -126,18 +124,31 @@ class _Chooser(Generic[Answer]):
 
     def _join_within_allowance(self) -> Answer | None:
         self._choose("joins", "they are estimated to be small")
-        rows = _ALLOWED_ROWS + _ROWS_PER_INPUT_CELL * self.cells
         try:
-            return self.task.joined(self._prepared, self.stats, Settings(self.engine, most_rows=rows))
+            return self.task.joined(
+                self._prepared, self.stats, Settings(self.engine, most_rows=self.allowance)
+            )
         except TooLargeError as error:
             self._abandon(error)
             return None
 
-    def _join_core(self, why: str) -> Answer:
+    def _join_late(self, width: float, clausal: bool) -> Answer | None:
+        """The width bounds the joins. The estimate only guesses, and for clauses much too low."""
+        try:
+            if width <= _AFFORDABLE:
+                return self._join_core("cached search was slow, and the tree is narrow")
+            if not clausal and self._core.plan.log_cost <= _BEARABLE:
+                return self._join_core("cached search was slow", 8 * self.allowance)
+        except TooLargeError as error:
+            self._abandon(error)
+        return None
+
+    def _join_core(self, why: str, most_rows: float = math.inf) -> Answer:
         """With no allowance, a node that outgrows the memory is conditioned on a few of its variables."""
         self._choose("joins", why)
         return self.task.lifted(
-            self.task.joined(self._core, self.stats, Settings(self.engine)), self._simplified
+            self.task.joined(self._core, self.stats, Settings(self.engine, most_rows=most_rows)),
+            self._simplified,
         )
 
     def _list(self, batches: int) -> Answer | None:
@@ -166,7 +177,7 @@ class _Chooser(Generic[Answer]):
         try:
             return search.answer() if search.advance(most_work) else None
         except TooLargeError as error:
-            if self._core.plan.log_cost > _BEARABLE:
+            if search.width > _AFFORDABLE:
                 raise
             self._abandon(error)
         return self._join_core("the search's circuit was too large")

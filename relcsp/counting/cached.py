@@ -39,6 +39,7 @@ class CachedSearch(Generic[Answer]):
         encoding = Encoding(_compacted(problem.core))
         tree = guide(problem.core, decomposition)
         stats.update(tree_nodes=tree.bags, largest_bag_bits=round(tree.width, 1))
+        self.width = tree.width
         self.reader = reader(problem)
         self.tracer = Tracer(
             encoding,

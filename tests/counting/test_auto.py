@@ -11,6 +11,7 @@ from relcsp.counting import auto, listing
 from relcsp.model.errors import InputError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
+from relcsp.search import jit
 from tests.brute import networks, solutions
 from tests.corpus import expected, needs_corpus
 from tests.counting.circuits import assert_holds_exactly, count_of
@@ -21,7 +22,12 @@ ROUTES = {
     "joins": {},
     "listing": NO_JOINS,
     "cached search": NO_JOINS | {"_OPENING_BATCHES": 0},
-    "joins of the core": NO_JOINS
+    "joins of the core": {
+        "_CHEAP": -1,
+        "_AS_READING": -math.inf,
+        "_ALLOWED_ROWS": -1,
+        "_ROWS_PER_INPUT_CELL": 0,
+    }
     | {"_OPENING_BATCHES": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
     "abandoned joins": {"_ALLOWED_ROWS": 1, "_ROWS_PER_INPUT_CELL": 0},
 }
@@ -68,6 +74,7 @@ def test_a_wide_problem_with_few_solutions_is_listed(monkeypatch):
     assert chosen(all_pairs(14, 15, int.__lt__), 15)["chosen"] == "listing"
 
 
+@pytest.mark.skipif(jit.DISABLED, reason="too much work to interpret")
 def test_listing_gives_way_when_the_solutions_are_many(monkeypatch):
     monkeypatch.setattr(listing, "_MOST_CELLS", 100)
     stats = chosen(all_pairs(24, 5, lambda a, b: a + b > 0), 4**24 + 24 * 4**23)

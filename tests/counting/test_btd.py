@@ -1,12 +1,17 @@
+import itertools
 import math
 import random
 import threading
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relcsp.counting import btd, tracing
+from relcsp.counting import btd, propagation, tracing
+from relcsp.counting.encoding import Encoding
+from relcsp.counting.readers import CountReader
+from relcsp.counting.simplify import Simplified
 from relcsp.model import limits
 from relcsp.model.errors import TimeUpError, TooLargeError
 from relcsp.model.network import Constraint, Network
@@ -63,7 +68,7 @@ def test_a_cache_of_two_entries_changes_no_answer(network):
 
 
 @compiled_only
-def test_learned_clauses_never_spoil_the_cache(monkeypatch):
+def test_learning_and_thinning_change_no_answer(monkeypatch):
     conflicts = 0
     for seed in range(80):
         rng, stats = random.Random(seed), {}
@@ -82,6 +87,20 @@ def test_a_long_chain_is_cut_in_halves_instead_of_being_walked():
     (network, expected), stats = grid(1, 4000), {}
     assert btd.count(network, stats) == expected
     assert stats["work"] < 4000 * 4000
+
+
+def test_a_count_that_a_doomed_neighbour_lowered_is_forgotten():
+    """Under variable 1 the second block has no solution, so any clause with -1 in it could be learned."""
+    doomed = [[-1, *(np.arange(5, 9) * signs).tolist()] for signs in itertools.product([1, -1], repeat=4)]
+    network = of_clauses(8, [[1, 2, 3, 4], [-1, 2, 3, 4], *doomed])
+    encoding = Encoding(network)
+    encoding.clauses.add(np.array([3]), encoding.value_literals[[0, 2, 4]])  # -1, -2 or -3
+    tracer = tracing.Tracer(encoding, priorities=-1000.0 * np.arange(8))
+    tracer.propagator.first_learned -= propagation.LITERALS + 3
+    reader = CountReader(Simplified.unchanged(network))
+    for piece in tracer.slices({}):
+        reader.read(piece)
+    assert reader.answer() == 7 * 16
 
 
 def test_no_variables_have_one_solution():
