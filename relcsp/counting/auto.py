@@ -73,7 +73,7 @@ class _Chooser(Generic[Answer]):
         return next(answer for answer in self._attempts() if answer is not None)
 
     def _attempts(self) -> Iterator[Answer | None]:
-        clausal = self.engine == "auto" and _is_mostly_clauses(self.network)
+        clausal = self.engine == "auto" and is_mostly_clauses(self.network)
         if not clausal:
             yield from self._opening()
         why = "it is mostly Boolean clauses" if clausal else "joins and listing would take too long"
@@ -183,6 +183,6 @@ class _Chooser(Generic[Answer]):
         return self._join_core("the search's circuit was too large")
 
 
-def _is_mostly_clauses(network: Network) -> bool:
+def is_mostly_clauses(network: Network) -> bool:
     clauses = sum(len(c.table) <= 16 and max(c.table.sizes) <= 2 for c in network.constraints)
     return clauses >= max(_FEWEST_CLAUSES, 0.8 * len(network.constraints))

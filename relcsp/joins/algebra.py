@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from relcsp.engines import statements
 from relcsp.engines.block import Block, from_table, members_of
 from relcsp.engines.engine import Engine, Spread, WeightOverflowError
-from relcsp.engines.layout import Layout
+from relcsp.engines.layout import WORD, Layout
 from relcsp.engines.memory import MemoryEngine
 from relcsp.engines.semirings import COUNTING, Semiring
 from relcsp.model import limits
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 ENGINES = ("auto", "duckdb", "memory")
 # Where DuckDB overtakes NumPy on a step over plain rows: see the `engines` benchmark.
 CROSSOVER_ROWS = 1_000_000
+_PASSES_PER_MERGE = 4
 
 
 @dataclass(eq=False)
@@ -73,7 +74,7 @@ class Step(NamedTuple):
 
 
 class Algebra:
-    """With `most_rows`, a larger result raises TooLargeError: the caller has another method to try."""
+    """Past `most_rows` in a result, or `most_work` cells in all, TooLargeError: try another method."""
 
     def __init__(
         self,
@@ -81,10 +82,12 @@ class Algebra:
         semiring: Semiring | None = None,
         most_rows: float = math.inf,
         steps: list[Step] | None = None,
+        most_work: float = math.inf,
     ) -> None:
         require_one_of("engine", engine, ENGINES)
         self.semiring = semiring
         self.most_rows = most_rows
+        self.work_left = most_work
         self.steps = steps
         self.peak_rows = 0
         self.step_counts = {"memory": 0, "duckdb": 0}
@@ -149,6 +152,8 @@ class Algebra:
         self, parts: Sequence[Part], keep: Collection[int] | None = None, without: Sequence[Part] = ()
     ) -> Part:
         count = len(parts)
+        if count > 1 and (shared := parts[0].variables & parts[1].variables) <= parts[0].layout.masked:
+            self._spend(parts[0].rows * parts[1].rows * len(shared) / WORD)
         weighs = self.semiring and (keep is not None or any(part.weighted for part in parts))
         return self._run(
             _join_name(parts, keep, without) if self.steps is not None else "join",
@@ -252,9 +257,16 @@ class Algebra:
             except WeightOverflowError:
                 result = on(self._memory)
         self.peak_rows = max(self.peak_rows, result.rows)
+        passes = _PASSES_PER_MERGE if operation == "merge" else 1
+        self._spend(passes * sum(part.rows * part.layout.width for part in (*parts, result)))
         if result.rows > self.most_rows:
             raise TooLargeError(f"a relation has {result.rows:,} rows")
         return result
+
+    def _spend(self, cells: float) -> None:
+        self.work_left -= cells
+        if self.work_left < 0:
+            raise TooLargeError("the joins have used up their allowance of work")
 
     def _record(self, operation: str, result: Part, sql: str, rows_in: int, started: float) -> None:
         self.step_counts[result.engine.name] += 1

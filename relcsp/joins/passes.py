@@ -32,11 +32,12 @@ class Prepared:
 
 @dataclass(frozen=True)
 class Settings:
-    """No compressor means plain tuples: JAS. With `most_rows`, a larger relation raises TooLargeError."""
+    """No compressor means plain tuples: JAS. The allowances are those of `Algebra`."""
 
     engine: str = "auto"
     compressor: str | None = "merge"
     most_rows: float = math.inf
+    most_work: float = math.inf
 
 
 AUTOMATIC = Settings()
@@ -68,7 +69,7 @@ def join_tree(
 ) -> Iterator[JoinTree]:
     plan, started = prepared.plan, time.perf_counter()
     stats.update(tree_nodes=len(plan.bags), largest_bag=max(map(len, plan.bags), default=0))
-    algebra = Algebra(settings.engine, semiring, settings.most_rows, steps)
+    algebra = Algebra(settings.engine, semiring, settings.most_rows, steps, settings.most_work)
     try:
         yield JoinTree(prepared.problem.network, plan, Inputs(algebra, settings.compressor))
     except EmptyNodeError as empty:

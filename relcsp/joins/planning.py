@@ -1,6 +1,7 @@
 """Choosing a tree by the rows that its nodes should have."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ _ROWS_PER_PLANNING_STEP = 400
 _MOST_PLANNING_STEPS = 400_000
 # Tables overlap in what they exclude, so together they never take all of a variable's freedom.
 _MOST_PRUNED = 0.85
+_FEW_VARIABLES = 12
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,7 @@ class Estimator:
         lists = sorted((self.network.constraints_of[variable] for variable in bag), key=len)
         pruned = dict.fromkeys(bag, 0.0)
         ceiling = whole = sum(bits[variable] for variable in bag)
+        losses: dict[int, float] = defaultdict(float)
         for index in set().union(*lists[:-1]):
             inside = bag.intersection(constraints[index].scope)
             if len(inside) < 2:
@@ -110,6 +113,11 @@ class Estimator:
             freedom = sum([bits[variable] for variable in inside])
             if (lost := freedom - self._log_tuples[index]) > 0:
                 ceiling = min(ceiling, whole - lost)
+                losses[len(inside)] += lost
                 for variable in inside:
                     pruned[variable] += lost / freedom
-        return min(ceiling, sum(bits[v] * (1 - min(share, _MOST_PRUNED)) for v, share in pruned.items()))
+        final = sum(bits[v] * (1 - min(share, _MOST_PRUNED)) for v, share in pruned.items())
+        # The join peaks on the way, when a share of the variables is in and few constraints apply yet.
+        shares = (0.2, 0.35, 0.5, 0.7) if len(bag) > _FEW_VARIABLES else ()
+        on_the_way = (s * whole - sum(lost * s**arity for arity, lost in losses.items()) for s in shares)
+        return min(ceiling, max([final, *on_the_way]))

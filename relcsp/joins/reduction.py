@@ -85,6 +85,6 @@ class _Reducer:
         scope = tuple(part.variables)
         if scope:
             table = to_table(self.algebra.fetch(part))
-            self.result.relations[node] = scope, table if table.is_plain else disjoint(table)
+            self.result.relations[node] = scope, disjoint(table) if part.layout.masked else table
         else:
             self.result.relations[node] = scope, Table(np.zeros((0, part.rows), np.uint8), (), ())

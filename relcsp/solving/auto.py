@@ -1,7 +1,9 @@
-"""The method `auto`, for deciding and optimising: joins where they are small, and search elsewhere."""
+"""The method `auto`, for deciding and optimising: joins where they are small, and search elsewhere.
+
+Allowances are in rows and units of work, never in seconds, so that one thread is reproducible.
+"""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,44 +11,45 @@ from typing import TYPE_CHECKING, Any
 from relcsp.joins import passes
 from relcsp.joins.algebra import ENGINES
 from relcsp.joins.passes import Prepared, Settings
-from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.errors import TimeUpError, TooLargeError, require_one_of
+from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.network import Network, Objective
 from relcsp.solving import by_joins
 from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.orderings import elimination_order
 
 if TYPE_CHECKING:
+    from relcsp.counting.cached import CachedSearch
     from relcsp.search.portfolio import Search
 
-Joined = Callable[[Prepared, dict[str, Any], Settings], Iterator[Array]]
+Found = Iterator[Array]
+Joined = Callable[[Prepared, dict[str, Any], Settings], Found]
 
 # Base-2 logarithms of a plan's estimated rows.
-_CHEAP, _WORTH_TRYING = 17, 36
-# A bag of more bits than this is seen before any real planning, and sends the problem to search.
-_MOST_BAG_BITS = 64
+_CHEAP, _CHEAPER_THAN_COMPILING = 17, 25
+# ctuples can be this many times fewer than the rows that the plan estimates.
+_MOST_COMPRESSION = 2**8
+# A bag with this many bits more than any scope is seen before real planning, and means search.
+_MOST_BAG_BITS = 48
 # Each table and variable costs the joins a step, and search next to nothing.
 _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
 _MOST_CELLS_TO_SEARCH = 2**22
-_FIRST_ROWS = 2**17
-_ROWS_PER_INPUT_ROW = 16
-# Search gets this much work before each further try of the joins, which may hold this many rows.
-_ROUNDS = ((5e7, 2**18), (2e9, 2**21), (2e10, 2**24))
-_LEAST_JOIN_SECONDS = 2.0
+_ROWS_PER_INPUT_CELL = 16
+_FIRST_ROWS = 2**16
+_JOIN_WORK_PER_ROW = 100
+# Search gets this much work before each further try of the others, whose relations may have this many rows.
+_ROUNDS = ((1e8, 2**18), (3e9, 2**22), (3e10, 2**25))
+_CACHED_SHARE = 0.1
 
 
 def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Array | None:
-    def joined(*arguments: Any) -> Iterator[Array]:
-        found = passes.solve(*arguments)
-        return iter([] if found is None else [found])
+    def joined(*arguments: Any) -> Found:
+        return _at_most_one(passes.solve(*arguments))
 
     return next(_Chooser(network, stats, seed, engine, joined, optimise=False).run(), None)
 
 
-def improve(
-    network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto"
-) -> Iterator[Array]:
+def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Found:
     return _Chooser(network, stats, seed, engine, by_joins.optimum, optimise=True).run()
 
 
@@ -57,45 +60,50 @@ class _Chooser:
         require_one_of("engine", engine, ENGINES)
         self.network, self.stats, self.seed, self.engine = network, stats, seed, engine
         self.joined, self.optimise = joined, optimise
-        tables = {constraint.table for constraint in network.constraints}
-        self.largest = max(map(len, tables), default=0)
-        self.cells = sum(len(table) * table.arity for table in tables)
+        self.cells = sum(len(table) * table.arity for table in {c.table for c in network.constraints})
 
-    def run(self) -> Iterator[Array]:
+    def run(self) -> Found:
         if (answer := self._opening_joins()) is not None:
             yield from answer
             return
-        why = "the joins grew too large" if "abandoned" in self.stats else "it is wide, or has many tables"
         try:
-            search = self._search(why)
+            search = self._search()
         except TooLargeError as error:
             self._abandon(error)
-            self._choose("cjas", "the tables are too large to search")
-            yield from self.joined(self._prepared, self.stats, Settings(self.engine))
+            yield from self._join_without_allowance("the tables are too large to search")
             return
-        started = time.monotonic()
         for work, rows in _ROUNDS:
             yield from _searched(search, work)
             if search.finished:
                 return
-            if self._prepared.plan.log_cost > _WORTH_TRYING:
-                why = "the joins are estimated to be too large"
-                break
-            seconds = max(_LEAST_JOIN_SECONDS, time.monotonic() - started)
-            if (answer := self._join("search was slow, and the joins fit", rows, seconds)) is not None:
+            if (answer := self._instead_of_search(work, rows)) is not None:
                 yield from _better(answer, search.solution, self.network.objective)
                 return
-            self._choose("mac", why := "the joins grew too large")
-        self._choose("mac", why)
+            self._choose("mac", "no other method settled it within its allowance")
         yield from _searched(search, math.inf)
 
-    def _opening_joins(self) -> Iterator[Array] | None:
+    def _opening_joins(self) -> Found | None:
         if self.cells > _MOST_CELLS_TO_SEARCH:
-            if self._prepared.plan.log_cost <= math.log2(_ROWS_PER_INPUT_ROW * self.cells):
-                self._choose("cjas", "the tables are large, and the joins not much larger")
-                return self.joined(self._prepared, self.stats, Settings(self.engine))
-        elif self._looks_narrow() and self._prepared.plan.log_cost <= self._most_opening_cost:
-            return self._join("the joins are estimated to be small", _FIRST_ROWS + 4 * self.largest, None)
+            if self._cost <= math.log2(_ROWS_PER_INPUT_CELL * self.cells):
+                return self._join_without_allowance("the tables are large, and the joins not much larger")
+        elif self._looks_narrow():
+            if self._cost <= _CHEAP:
+                return self._join("the joins are estimated to be small", _FIRST_ROWS)
+            if self._cost <= _CHEAPER_THAN_COMPILING and self._prefers_joins:
+                return self._join("the joins are estimated to fit", 16 * _FIRST_ROWS)
+        return None
+
+    def _instead_of_search(self, work: float, rows: int) -> Found | None:
+        try:
+            if self._cached is not None:
+                self._choose("btd", "search was slow, and the problem is mostly clauses")
+                if self._cached.advance(_CACHED_SHARE * work):
+                    return _at_most_one(self._cached.answer())
+        except TooLargeError as error:
+            self._abandon(error)
+            self._cached = None
+        if self._cost <= math.log2(_MOST_COMPRESSION * rows + 1):
+            return self._join("search was slow, and the joins are estimated to fit", rows)
         return None
 
     def _looks_narrow(self) -> bool:
@@ -109,48 +117,65 @@ class _Chooser:
 
     @cached_property
     def _prefers_joins(self) -> bool:
-        """Whether an engine was asked for, or search would first have to wait for the compiler."""
+        """Whether an engine was asked for, search would have to prove an optimum, or wait for the compiler."""
         from relcsp.search import jit, tree
 
         return self.engine != "auto" or self.optimise or not jit.is_ready(tree.search)
 
-    @property
-    def _most_opening_cost(self) -> float:
-        return _CHEAP if self._prepared.plan.log_cost <= _CHEAP or not self._prefers_joins else _CHEAP + 8
-
     @cached_property
     def _prepared(self) -> Prepared:
-        prepared = passes.prepare(self.network, seed=self.seed, most_log_rows=_WORTH_TRYING / 2)
-        self.stats["estimated_log2_rows"] = round(prepared.plan.log_cost, 1)
-        return prepared
+        return passes.prepare(self.network, seed=self.seed, most_log_rows=_CHEAP)
 
-    def _join(self, why: str, most_rows: int, seconds: float | None) -> Iterator[Array] | None:
+    @cached_property
+    def _cost(self) -> float:
+        self.stats["estimated_log2_rows"] = round(self._prepared.plan.log_cost, 1)
+        return self._prepared.plan.log_cost
+
+    @cached_property
+    def _cached(self) -> "CachedSearch[Array | None] | None":
+        """Search that remembers subproblems settles counting arguments that no learned clause can."""
+        from relcsp.counting import auto, cached, readers, simplify
+
+        if self.optimise or not auto.is_mostly_clauses(self.network):
+            return None
+        problem = simplify.simplify(self.network)
+        return cached.CachedSearch(problem, readers.SolutionReader, {}, seed=self.seed, strict=True)
+
+    def _join(self, why: str, rows: int) -> Found | None:
         self._choose("cjas", why)
+        rows += self.cells
         try:
-            with limits.within(seconds):
-                return self.joined(self._prepared, self.stats, Settings(self.engine, most_rows=most_rows))
+            return self.joined(
+                self._prepared, self.stats, Settings(self.engine, "merge", rows, _JOIN_WORK_PER_ROW * rows)
+            )
         except TooLargeError as error:
             self._abandon(error)
-        except TimeUpError:
-            limits.check()
-            self._abandon(f"no answer in {seconds:.1f} s")
-        return None
+            return None
 
-    def _search(self, why: str) -> "Search":
+    def _join_without_allowance(self, why: str) -> Found:
+        self._choose("cjas", why)
+        return self.joined(self._prepared, self.stats, Settings(self.engine))
+
+    def _search(self) -> "Search":
         from relcsp.search.portfolio import Search
 
-        self._choose("mac", why)
+        why = "the joins would be large, or take many steps"
+        self._choose("mac", "the joins grew too large" if "abandoned" in self.stats else why)
         return Search(self.network, self.stats, seed=self.seed, optimise=self.optimise)
 
     def _choose(self, method: str, why: str) -> None:
         self.stats.update(chosen=method, why=why)
 
-    def _abandon(self, cause: object) -> None:
-        self.stats.setdefault("abandoned", []).append(f"{self.stats['chosen']}: {cause}")
+    def _abandon(self, error: TooLargeError) -> None:
+        self.stats.setdefault("abandoned", []).append(f"{self.stats['chosen']}: {error}")
 
 
-def _searched(search: "Search", work: float) -> Iterator[Array]:
-    """Each new solution within some work, which unlike time is the same in every run."""
+def _at_most_one(codes: Array | None) -> Found:
+    return iter([] if codes is None else [codes])
+
+
+def _searched(search: "Search", work: float) -> Found:
+    """Each new solution within some work."""
     until = search.work() + work
     while not search.finished and search.work() < until:
         known = search.solution
@@ -159,7 +184,7 @@ def _searched(search: "Search", work: float) -> Iterator[Array]:
             yield search.solution
 
 
-def _better(found: Iterator[Array], known: Array | None, objective: Objective | None) -> Iterator[Array]:
+def _better(found: Found, known: Array | None, objective: Objective | None) -> Found:
     if known is None or objective is None:
         return found
     return (codes for codes in found if objective.of(codes) < objective.of(known))

@@ -68,3 +68,11 @@ def test_a_message_that_cannot_fit_is_a_limit_error_that_names_the_node():
         relcsp.LimitError, match=r"node \d+ of the join tree.*estimated.*over the limit of 20 MB"
     ):
         problem.count(method="jas", engine="memory", memory_limit="20MB")
+
+
+def test_cached_search_takes_over_a_pigeonhole_problem(monkeypatch):
+    monkeypatch.setattr(auto, "_STEPS_BEFORE_COMPILING", 0)
+    monkeypatch.setattr(auto, "_ROUNDS", ((1, 0),))
+    monkeypatch.setattr(auto, "_CACHED_SHARE", 1e9)
+    result = pigeons(12).solve(threads=1, time_limit=100)
+    assert (result.status, result.stats["chosen"]) == ("UNSAT", "btd")

@@ -41,6 +41,13 @@ def test_reduced_nodes_hold_just_what_solutions_use(known):
         assert node["rows_before"] >= node["rows_after"] == len(wanted)
 
 
+def test_rows_that_overlapping_messages_repeat_are_counted_once():
+    problem = relcsp.Problem()
+    for child, parent in enumerate([0, 1, 1, 1, 2, 2, 3], 1):
+        problem.allow([(1, {0, 1}), (0, 0)], [f"x{parent}", f"x{child}"])
+    assert problem.compile().sql("SELECT DISTINCT rows_before, rows_after FROM nodes").rows() == [(3, 3)]
+
+
 def test_views_use_the_users_names_and_values(problem):
     space = problem.compile("cjas")
     assert space.sql("SELECT name, size FROM variables").rows() == [("kind", 3), ("size", 4), ("Size", 2)]
