@@ -70,11 +70,14 @@ def geometric(points: int, colours: int) -> Model:
 
 def generated(settings: Settings) -> Iterator[Instance]:
     models = {
-        **{f"series-{size}": (series(size), "SAT") for size in (6, 7)},
+        **{f"series-{size}": (series(size), "SAT") for size in (6, 7, 10)},
         **{f"domino-100-{values}": (domino(100, values), "SAT") for values in (100, 300)},
-        **{f"langford-2-{size}": (langford(size), status) for size, status in ((4, "SAT"), (6, "UNSAT"))},
-        **{f"geometric-30-{colours}": (geometric(30, colours), "") for colours in (4, 7)},
-        "pigeons-7": (tabulated(7, 6, all_different(range(7))), "UNSAT"),
+        **{
+            f"langford-2-{size}": (langford(size), status)
+            for size, status in ((4, "SAT"), (6, "UNSAT"), (11, "SAT"))
+        },
+        **{f"geometric-{n}-{k}": (geometric(n, k), "") for n, k in ((30, 4), (30, 7), (200, 12))},
+        **{f"pigeons-{n}": (tabulated(n, n - 1, all_different(range(n))), "UNSAT") for n in (7, 9)},
     }
     for name, (model, status) in models.items():
         write_xcsp3(model, path := settings.scratch / f"{name}.xml")

@@ -14,29 +14,25 @@ from relcsp.model.arrays import Array
 from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Network
 from relcsp.search import mac
-from relcsp.search.options import Options
+from relcsp.search.options import Options, takes_options
 from relcsp.search.portfolio import Search
 from relcsp.structure.microstructure import subproblems
 
 Domains = dict[int, Array]
 
 
+@takes_options
 def solve(
-    network: Network,
-    stats: dict[str, Any],
-    *,
-    seed: int = 0,
-    level: int = 1,
-    filter: str = "auto",
-    heuristic: str = "auto",
+    network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any
 ) -> Array | None:
-    Options.of(filter=filter, heuristic=heuristic)
+    """The options are those of MAC."""
+    Options.of(**options)
     run, found = _Run(subproblems(network, level), stats), []
 
     def work() -> None:
         search = None
         for domains in run:
-            search = search or Search(network, {}, seed=seed, filter=filter, heuristic=heuristic)
+            search = search or Search(network, {}, seed=seed, **options)
             before = search.stats["nodes"]
             try:
                 solution = search.solve(domains)
@@ -51,34 +47,20 @@ def solve(
 
 
 def solutions(
-    network: Network,
-    stats: dict[str, Any],
-    *,
-    seed: int = 0,
-    level: int = 1,
-    filter: str = "auto",
-    heuristic: str = "auto",
+    network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any
 ) -> Iterator[Array]:
     """Every solution once, in arrays of shape (solutions, variables)."""
     run = _Run(subproblems(network, level, disjoint=True), stats)
-    return _enumerate(network, run, seed=seed, filter=filter, heuristic=heuristic)
+    return _enumerate(network, run, seed=seed, **options)
 
 
-def count(
-    network: Network,
-    stats: dict[str, Any],
-    *,
-    seed: int = 0,
-    level: int = 1,
-    filter: str = "auto",
-    heuristic: str = "auto",
-) -> int:
+@takes_options
+def count(network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any) -> int:
     """By enumeration, so only for problems with few solutions."""
     free = [variable for variable, constraints in enumerate(network.constraints_of) if not constraints]
     pinned = network.restricted(dict.fromkeys(free, np.zeros(1, np.int64)))
     run, counts = _Run(subproblems(pinned, level, disjoint=True), stats), []
-    options = {"seed": seed, "filter": filter, "heuristic": heuristic}
-    run.on_threads(lambda: counts.append(sum(map(len, _enumerate(pinned, run, **options)))))
+    run.on_threads(lambda: counts.append(sum(map(len, _enumerate(pinned, run, seed=seed, **options)))))
     return sum(counts) * math.prod(network.sizes[variable] for variable in free)
 
 

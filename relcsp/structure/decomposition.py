@@ -28,12 +28,13 @@ class Hypergraph:
 
     def neighbours(self) -> dict[int, set[int]]:
         """A fresh copy of the primal graph, without the vertices that are in no edge."""
+        limits.reserve(40 * max(map(len, self.edges), default=0) ** 2, "the graph of the widest constraint")
         result: dict[int, set[int]] = {}
         for vertex, edges in enumerate(self.edges_of):
             if edges:
                 result[vertex] = set().union(*(self.edges[edge] for edge in edges))
                 result[vertex].discard(vertex)
-            if vertex % 256 == 0:
+            if vertex % 16 == 0:
                 limits.check()
         return result
 

@@ -109,7 +109,10 @@ def test_the_flags_of_hd_dbt_and_tr(run):
     ]
     found = run("solve", "ring.cnf", "--method", "hd-dbt", "--json", *flags)
     assert (found["status"], found["stats"]["tree_nodes"]) == ("UNSAT", 5)
-    assert run("solve", "ring.cnf", "--method", "tr", "--level", 2, "--json")["status"] == "UNSAT"
+    assert (
+        run("solve", "ring.cnf", "--method", "tr", "--level", 2, "--filter", "ct", "--json")["status"]
+        == "UNSAT"
+    )
     assert "binary problems" in run("solve", EXAMPLE, "--method", "tr", status=2)
 
 

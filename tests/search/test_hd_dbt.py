@@ -117,6 +117,13 @@ def test_few_solutions_of_a_node_are_counted_exactly(network):
     )
 
 
+def test_many_solutions_of_a_node_are_estimated():
+    differ = Table.of([(value, value) for value in range(20)], [20, 20])
+    network = Network((20,) * 5, tuple(Constraint((v, v + 1), differ, True) for v in range(4)))
+    estimate = log_solutions(relations_of(network), frozenset(range(5)), random.Random(0))
+    assert math.exp(estimate) == pytest.approx(20 * 19**4)
+
+
 def test_supports_stay_right_when_there_is_no_room_to_keep_them():
     supports = Supports(Table.of([(value % 7,) for value in range(20)], [8]), 0, room=0)
     assert sorted(supports.values_in(2**20 - 1)) == list(range(7))

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from relcsp.model import limits
+from relcsp.model.errors import TooLargeError
 from relcsp.structure import orderings
 from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.elimination import buckets, covered, tree_of
@@ -68,6 +70,11 @@ def test_min_fill_cuts_a_large_graph_down_first(monkeypatch):
     assert sorted(order) == list(range(3000))
     assert max(len(around) for _, around in buckets(ring, order)) == 2
     assert covered(ring, *tree_of(ring, order)).width == 2
+
+
+def test_an_edge_too_wide_for_memory_is_refused():
+    with limits.within(memory_limit="100MB"), pytest.raises(TooLargeError, match="widest constraint"):
+        elimination_order(Hypergraph(50_000, (tuple(range(50_000)),)))
 
 
 def test_covers_follow_costs():

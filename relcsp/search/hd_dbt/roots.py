@@ -87,9 +87,12 @@ def log_solutions(cover: Sequence[Relation], bag: frozenset[int], rng: random.Ra
     for variable in dict.fromkeys(v for relation in cover for v in relation.supports if v in bag):
         columns = [(i, r.supports[variable]) for i, r in enumerate(cover) if variable in r.supports]
         first, leading = columns[0]
-        extensions = []
-        for rows in sample:
+        extensions: list[tuple[list[int], int]] = []
+        for done, rows in enumerate(rng.sample(sample, len(sample))):
             limits.check()
+            if len(extensions) > 4 * _SAMPLE:
+                scale += math.log(len(sample) / done)
+                break
             for value in leading.values_in(rows[first]):
                 if all(rows[i] & supports[value] for i, supports in columns[1:]):
                     extensions.append((rows, value))
