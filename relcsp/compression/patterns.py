@@ -43,6 +43,10 @@ def compress(
     patterns: list[Array] = []
     for _, length, places in _candidates(table, score_threshold, max_patterns):
         limits.check()
+        # Most places are taken by now, which their two ends nearly always show.
+        places = places[is_free.take(places) & is_free.take(places + (length - 1) * len(table))]
+        if not len(places):
+            continue
         positions, all_rows = np.divmod(places, len(table))
         codes = table.cells[positions[0] : positions[0] + length, all_rows[0]]
         is_used = False
