@@ -20,6 +20,7 @@ bench: $(VENV)/.core
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
+	$(BIN)/python -m compileall -q relcsp
 	touch $@
 
 $(VENV)/.test: $(VENV)/.core

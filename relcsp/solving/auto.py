@@ -117,7 +117,7 @@ class _Chooser:
 
     @cached_property
     def _prefers_joins(self) -> bool:
-        """Whether an engine was asked for, search would have to prove an optimum, or wait for the compiler."""
+        """Whether an engine was named, or search would have to prove an optimum or to be compiled."""
         from relcsp.search import jit, tree
 
         return self.engine != "auto" or self.optimise or not jit.is_ready(tree.search)
