@@ -15,7 +15,7 @@ from relcsp.model.table import Table
 from relcsp.search.bitsets import full, offsets, packed, word_count
 from relcsp.search.domains import fail, list_codes, remove, store
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.jit import bit, bit_count, kernel, lowest_bit, tail, without_lowest
+from relcsp.search.jit import Ints, bit, bit_count, kernel, lowest_bit, tail, without_lowest
 from relcsp.search.marks import mark
 from relcsp.search.state import BitTable, State
 
@@ -87,6 +87,20 @@ def _united(cells: Array, words: Array, masks: Array) -> tuple[Array, Array, Arr
 
 
 @kernel
+def _keep_rows(s: State, rows: int, order: Ints, position: int, mask: int, live: int) -> int:
+    """Narrow one word of the valid rows, and return how many words are then not zero."""
+    word = order[position]
+    kept = s.cells[rows + word] & mask
+    if kept != s.cells[rows + word]:
+        store(s, rows + word, kept)
+        if kept == 0:
+            live -= 1
+            order[position] = order[live]
+            order[live] = word
+    return live
+
+
+@kernel
 def _update_dense(table: BitTable, s: State, c: int, column: int, count: int, gone: bool, live: int) -> int:
     rows, order = s.first_cell[c] + _ROWS, tail(s.hints, s.first_hint[c])
     masks, listed = tail(table.masks, table.dense_start[column]), s.scratch
@@ -99,13 +113,7 @@ def _update_dense(table: BitTable, s: State, c: int, column: int, count: int, go
         found = masks[first + word]
         for other in range(1, count):
             found |= masks[listed[other] + word]
-        kept = s.cells[rows + word] & (found ^ flip)
-        if kept != s.cells[rows + word]:
-            store(s, rows + word, kept)
-            if kept == 0:
-                live -= 1
-                order[position] = order[live]
-                order[live] = word
+        live = _keep_rows(s, rows, order, position, found ^ flip, live)
     return live
 
 
@@ -123,13 +131,7 @@ def _update_sparse(table: BitTable, s: State, c: int, column: int, count: int, g
     s.work += 5 * live
     for position in range(live - 1, -1, -1):
         word = order[position]
-        kept = s.cells[rows + word] & (~found[word] if gone else found[word])
-        if kept != s.cells[rows + word]:
-            store(s, rows + word, kept)
-            if kept == 0:
-                live -= 1
-                order[position] = order[live]
-                order[live] = word
+        live = _keep_rows(s, rows, order, position, ~found[word] if gone else found[word], live)
     return live
 
 
