@@ -229,4 +229,6 @@ def learning_share(totals: Counter[str], variables: int) -> float:
         return 0.5 if totals["work"] < 10 * _TURN_WORK else 0.2
     skipped_levels = (totals["depth"] - totals["glue"]) / totals["failures"]
     locality = variables * totals["failures"] / max(totals["width"], 1)
-    return min(max((skipped_levels - 3) / 24, (locality - 2) / 32, 1 / 20), 3 / 4)
+    # The longer backtracking fails to finish, the likelier it is that these signs misled.
+    least = min(1 / 20 + totals["work"] / 2e9, 1 / 3)
+    return min(max((skipped_levels - 3) / 24, (locality - 2) / 32, least), 3 / 4)
