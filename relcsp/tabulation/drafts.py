@@ -26,6 +26,7 @@ def grid_columns(cells: Array, sizes: Sequence[int]) -> list[Array]:
     """The positions that flat indexes into a grid stand for."""
     columns = []
     for size in reversed(sizes):
+        limits.check()
         cells, column = np.divmod(cells, size)
         columns.append(column)
     return columns[::-1]
@@ -51,18 +52,24 @@ def merged(table: Table, column: int) -> Table:
     keys = np.zeros(len(table), np.int64)
     for i, radix in zip(others, radixes, strict=True):
         keys = keys * radix + table.cells[i]
-    order = np.argsort(keys * size + table.cells[column], kind="stable")
-    starts = run_starts(keys[order])
+    limits.check()
+    keys, values = np.divmod(np.sort(keys * size + table.cells[column]), size)
+    limits.check()
+    starts = run_starts(keys)
     if len(starts) > _WORTHWHILE * len(table):
         return table
-    values, stops = table.cells[column][order], np.append(starts[1:], len(table))
+    stops = np.append(starts[1:], len(table))
     cells, codes = values[starts], dict[bytes, int]()
     for group in (stops - starts > 1).nonzero()[0].tolist():
         if not group % 1024:
             limits.check()
         cells[group] = codes.setdefault(values[starts[group] : stops[group]].tobytes(), size + len(codes))
     sets = [np.frombuffer(members, np.int64) for members in codes]
-    return with_column(table.take(order[starts]), column, cells, size, sets)
+    columns = grid_columns(keys[starts], radixes)
+    columns.insert(column, cells)
+    return Table(
+        np.array(columns), table.sizes, (*table.sets[:column], tuple(sets), *table.sets[column + 1 :])
+    )
 
 
 def compacted(table: Table, columns: Sequence[int]) -> Table:
@@ -139,6 +146,7 @@ def to_rows(table: Table, domains: Sequence[Domain]) -> Rows:
 
 
 def _to_column(cells: Array, sets: tuple[Array, ...], domain: Domain) -> Column:
+    limits.check()
     used = Column.of(cells)
     if not sets:
         return Column(domain.at(used.values), used.cells)

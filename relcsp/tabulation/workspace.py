@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -134,9 +135,10 @@ class Workspace:
 
     def rows(self, table: Table, domains: Sequence[Domain]) -> Rows:
         """Equal tables become the same object."""
-        digest = hashlib.blake2b(np.ascontiguousarray(table.cells, np.int64).data)
-        for members in (members for column in table.sets for members in column):
-            digest.update(np.ascontiguousarray(members, np.int64).data)
+        digest = hashlib.blake2b()
+        for codes in chain(table.cells, *table.sets):
+            limits.check()
+            digest.update(np.ascontiguousarray(codes, np.int64).data)
         shape = tuple(tuple(map(len, column)) for column in table.sets)
         return self.once((digest.digest(), shape, *domains), lambda: to_rows(table, domains))
 

@@ -100,8 +100,9 @@ def test_other_values_are_numbered_with_a_legend(tmp_path):
     )
 
 
-def test_a_huge_domain_stays_a_range(tmp_path):
-    model = model_of({"id": range(10**8), "b": [0, 1]}, ("t", ["id", "b"], [(7, 0), (ANY, 1)], False))
+@pytest.mark.parametrize("forbidden", [False, True])
+def test_a_huge_domain_stays_a_range(tmp_path, forbidden):
+    model = model_of({"id": range(10**8), "b": [0, 1]}, ("t", ["id", "b"], [(7, 0), (ANY, 1)], forbidden))
     again = round_trip(model, tmp_path)
     assert again.domains["id"].size == 10**8
     assert [again.listings[0].rows.contains(row) for row in [(7, 0), (8, 0), (10**7, 1)]] == [
@@ -120,3 +121,14 @@ def test_the_objective_and_its_offset_survive(tmp_path):
     values = sorted(again.goal.value(codebook.solution(codes)) for codes in coded_solutions(network))
     assert again.goal.maximize
     assert values == sorted(map(model.goal.value, assignments(model)))
+
+
+def test_conflicts_are_written_without_stars(tmp_path):
+    round_trip(model_of({"a": [0, 1], "b": [0, 1]}, ("t", ["a", "b"], [(1, ANY)], True)), tmp_path)
+    assert "(1,0)(1,1)" in (tmp_path / "out.xml").read_text()
+
+
+def test_a_long_clause_is_written_as_starred_supports(tmp_path):
+    model = model_of(dict.fromkeys("abc", range(4)), ("t", list("abc"), [[{0, 1, 2}] * 3], True))
+    assert solutions(round_trip(model, tmp_path)) == solutions(model)
+    assert "(3,*,*)(*,3,*)(*,*,3)" in (tmp_path / "out.xml").read_text()

@@ -9,7 +9,7 @@ import numpy as np
 from relcsp.formats.xcsp.values import integer, interval
 from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.errors import InputError
+from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.rows import Rows
 from relcsp.model.values import ANY
 from relcsp.tabulation.bounds import InputLimits
@@ -18,6 +18,7 @@ from relcsp.tabulation.bounds import InputLimits
 _CHUNK = 2**17
 _KINDS = bytes.maketrans(b"123456789+-*\t\n\r", b"0" * 12 + b" " * 3)
 _DIGITS = bytes(code - 48 if 48 <= code <= 57 else 0 for code in range(256))
+_RESTRICTIONS = tuple("=\u2260\u2264\u2265\ufe64\ufe65\u2201")
 _TUPLE = re.compile(r"\s*\(([^()]*)\)\s*")
 _CELL = re.compile(r"(?:^|(?<=,))\s*+(\{[^{}]*+\}|[^,{}]*+)\s*+,")
 
@@ -70,6 +71,8 @@ def split_tuples(text: str) -> Iterator[list[str]]:
 def _cell(word: str, symbolic: bool, bounds: InputLimits) -> Any:
     if word == "*":
         return ANY
+    if word.startswith(_RESTRICTIONS):
+        raise UnsupportedError(f"cells of hybrid tables such as {word[:20]!r} are not supported")
     members = word[1:-1].replace(",", " ").split() if word.startswith("{") else [word]
     if symbolic:
         return frozenset(members)

@@ -34,6 +34,8 @@ class Variables:
             raise UnsupportedError(f"<{element.tag}> is not supported inside <variables>")
         if (kind := element.get("type", "integer")) not in ("integer", "symbolic"):
             raise UnsupportedError(f"variables of type {kind!r} are not supported")
+        if element.get("startIndex", "0") != "0":
+            raise UnsupportedError("arrays with a startIndex are not supported")
         name = attribute(element, "id")
         if name in self.identifiers:
             raise InputError(f"the variable {name!r} is declared twice")

@@ -140,7 +140,9 @@ def _template(element: Element) -> Element:
 
 def _refuse_modifiers(element: Element) -> None:
     for name in sorted(_MODIFIERS.intersection(element.attrib)):
-        raise UnsupportedError(f'<{element.tag} {name}="{element.attrib[name]}"> is not supported')
+        # Tables with sets and ranges bear this type. Their other kinds of cell are refused when read.
+        if (element.tag, name, element.attrib[name]) != ("extension", "type", "hybrid-1"):
+            raise UnsupportedError(f'<{element.tag} {name}="{element.attrib[name]}"> is not supported')
 
 
 def _require_children(element: Element, known: Sequence[str]) -> None:

@@ -24,7 +24,7 @@ from relcsp.model.table import Table
 from relcsp.model.values import Domain, Ranges, all_values
 
 _CELL = re.compile(r"(\w+)((?:\[(?:0|[1-9][0-9]{0,5})\])+)")
-# Few solvers read sets in tuples, so sets are written out unless that would take more rows than this.
+# Few solvers read sets, or stars in conflicts, so these are written out up to this many rows.
 _MOST_ROWS = 2**21
 _ROWS_A_LINE = 2**14
 
@@ -146,7 +146,10 @@ class _Writer:
         return " ".join(self.ids[self.variables[number].name] for number in constraint.scope)
 
     def _extension(self, constraint: Constraint, label: str, scope: str) -> Iterator[str]:
-        tag, table = "conflicts" if constraint.forbidden else "supports", _without_sets(constraint.table)
+        table, forbidden = constraint.table, constraint.forbidden
+        if forbidden and not table.is_plain and not any(self.variables[n].rest for n in constraint.scope):
+            table, forbidden = _without_starred_conflicts(table)
+        tag, table = "conflicts" if forbidden else "supports", _without_sets(table)
         words = [self._words(self.variables[number], table, i) for i, number in enumerate(constraint.scope)]
         yield f"    <extension{label}>\n      <list> {scope} </list>\n      <{tag}>"
         for start in range(0, len(table), _ROWS_A_LINE):
@@ -184,6 +187,17 @@ def _allows_everything(constraint: Constraint) -> bool:
     if constraint.forbidden:
         return not len(table)
     return table.arity == 1 and len(np.unique(table.pairs(0)[1])) == table.sizes[0]
+
+
+def _without_starred_conflicts(table: Table) -> tuple[Table, bool]:
+    """The conflicts written out or, for a long clause, the supports; and whether they are still conflicts."""
+    volume = table.volumes().sum()
+    if len(table) == 1 and volume > sum(table.sizes):
+        every = list(map(np.arange, table.sizes))
+        ways = [np.setdiff1d(codes, table.pairs(i)[1]) for i, codes in enumerate(every)]
+        rows: list[list] = [[*every[:i], way, *every[i + 1 :]] for i, way in enumerate(ways)]
+        return Table.of(rows, table.sizes), False
+    return table.expanded() if volume <= _MOST_ROWS else table, True
 
 
 def _without_sets(table: Table) -> Table:
