@@ -16,7 +16,7 @@ from relcsp.model import limits
 from relcsp.model.errors import TimeUpError, TooLargeError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.search import jit
+from relcsp.search import jit, mac
 from relcsp.structure.decomposition import Decomposition, Hypergraph
 from relcsp.structure.elimination import covered, tree_of
 from tests.brute import networks, solutions, tuples_of
@@ -87,6 +87,30 @@ def test_a_long_chain_is_cut_in_halves_instead_of_being_walked():
     (network, expected), stats = grid(1, 4000), {}
     assert btd.count(network, stats) == expected
     assert stats["work"] < 4000 * 4000
+
+
+@compiled_only
+def test_learning_from_tables_agrees_with_listing():
+    conflicts = 0
+    for seed in range(settings.default.max_examples // 3):
+        rng, stats, constraints = random.Random(seed), {}, []
+        sizes = [rng.choice([2, 4, 5, 5]) for _ in range(14)]
+        for _ in range(22):
+            scope = tuple(rng.sample(range(14), 3))
+            shape = [sizes[variable] for variable in scope]
+            rows = [
+                [rng.sample(range(size), rng.choice([1, 2])) for size in shape]
+                for _ in range(math.prod(shape) // 4)
+            ]
+            forbidden = rng.random() < 0.3
+            constraints.append(Constraint(scope, Table.of(rows[:: 1 + forbidden], shape), forbidden))
+        network = Network(tuple(sizes), tuple(constraints))
+        expected = sum(map(len, mac.solutions(network, {})))
+        assert btd.count(network, stats) == count_of(btd.compile_circuit(network, {})) == expected
+        found = btd.solve(network, {})
+        assert is_solution(network, found) if expected else found is None
+        conflicts += stats["conflicts"]
+    assert conflicts > 200
 
 
 def test_a_count_that_a_doomed_neighbour_lowered_is_forgotten():
