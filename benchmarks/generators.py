@@ -56,6 +56,7 @@ def chain(folder: Path, tables: int, rows: int, fan_out: float) -> Instance:
     (path := folder / f"chain-{tables}-{rows}").mkdir()
     each = rows // tables
     keys = max(round(each / fan_out), 2)
+    duckdb.execute("SET enable_progress_bar = false")
     for table in range(tables):
         columns = ", ".join(f"(hash(i, {table}, {k}) % {keys})::BIGINT AS k{k}" for k in (table, table + 1))
         duckdb.sql(f"SELECT {columns} FROM range({each}) t(i)").write_parquet(str(path / f"t{table}.parquet"))

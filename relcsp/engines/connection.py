@@ -13,6 +13,7 @@ from relcsp.model import limits
 from relcsp.model.errors import InputError, LimitError, TooLargeError
 
 ATTACHED = "relcsp_source"
+_QUIET = "SET enable_progress_bar = false"
 _POLL_SECONDS = 0.05
 # DuckDB overshoots its own limit, and Python needs room too.
 _SHARE_OF_MEMORY = 0.7
@@ -37,7 +38,7 @@ def read_only(path: str | os.PathLike[str]) -> duckdb.DuckDBPyConnection:
             raise
         # This program has the database open for writing, and can only share that instance.
         return duckdb.connect(os.fspath(path))
-    return connection.execute(f"USE {ATTACHED}; SET enable_external_access = false")
+    return connection.execute(f"USE {ATTACHED}; {_QUIET}; SET enable_external_access = false")
 
 
 class Scratch:
@@ -54,6 +55,7 @@ class Scratch:
                 "temp_directory": self._folder.name,
                 "preserve_insertion_order": False,
                 "autoinstall_known_extensions": False,
+                "enable_external_file_cache": False,
             },
         )
         self._watcher = threading.Thread(target=self._interrupt_when_due, daemon=True)
@@ -65,7 +67,7 @@ class Scratch:
         limits.check()
         if not hasattr(self._local, "cursor"):
             self._local.cursor = self._database.cursor()
-            self._local.cursor.execute("SET enable_progress_bar = false")
+            self._local.cursor.execute(_QUIET)
         cursor = self._local.cursor
         self._busy[cursor] = limits.current()
         try:

@@ -151,13 +151,14 @@ class DuckEngine:
         query = statements.join(parts, keep, without, weight_type)
         if keep is None:
             return self._create(query, layout, heaviest)
-        with self._grouping_by_position(sum(layout.only(keep).bits) + 1, max(part.rows for part in parts)):
+        bits = sum((size + 2).bit_length() for size in layout.only(keep).sizes.values())
+        with self._grouping_by_position(bits, max(part.rows for part in parts)):
             return self._create(query, layout.only(keep), heaviest)
 
     @contextmanager
     def _grouping_by_position(self, bits: int, rows: int) -> Iterator[None]:
         """Let DuckDB group into an array indexed by the key, where there are rows enough to fill one."""
-        fits = 2**bits * limits.threads() * _BYTES_PER_GROUP <= limits.memory() // 4
+        fits = 2**bits * limits.threads() * _BYTES_PER_GROUP <= limits.memory() // 3
         if not (fits and 2**16 <= 2**bits <= 4 * rows and rows >= 2**16):
             yield
             return

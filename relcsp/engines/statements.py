@@ -65,7 +65,9 @@ def join(
     layout = reduce(Layout.joined, (part.layout for part in parts))
     kept = [lane for variable, lanes in values.items() if keep is None or variable in keep for lane in lanes]
     if weight_type is None:
-        return f"SELECT {'' if keep is None else 'DISTINCT '}{_select(kept, None)} {clause}"
+        # Unlike DISTINCT, grouping can use an array indexed by the key.
+        uniting = "" if keep is None else f" GROUP BY {', '.join(kept)}" if kept else " LIMIT 1"
+        return f"SELECT {_select(kept, None)} {clause}{uniting}"
     factors = [f"t{index}.w" for index, part in enumerate(parts) if part.weighted]
     if keep is not None:
         factors += [set_size(values[variable]) for variable in layout.masked if variable not in keep]

@@ -37,6 +37,7 @@ class Inputs:
         self.algebra = algebra
         self.compressor = compressor
         self._made: dict[object, Input] = {}
+        self._latest_large: object = None
         self._lock = threading.RLock()
 
     def of(self, constraint: Constraint) -> Input:
@@ -72,6 +73,10 @@ class Inputs:
         with self._lock:
             if key not in self._made:
                 self._made[key] = make()
+                if self._made[key].part.rows >= CROSSOVER_ROWS:
+                    # Large relations would crowd each other out of memory, so only the latest is kept.
+                    self._made.pop(self._latest_large, None)
+                    self._latest_large = key
             part, excludes = self._made[key]
         return Input(part.renamed(scope), excludes)
 
