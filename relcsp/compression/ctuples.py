@@ -75,7 +75,7 @@ def layers_of(table: Table) -> list[_Layer]:
         edge_of, endings = np.divmod(pairs[run_starts(pairs)], max(len(is_open), 1))
         starts = run_starts(edge_of)
         firsts, targets = numbered_sets(endings, starts)
-        layers.append(_Layer(*np.divmod(edges, size), targets, state_count))  # type: ignore[call-arg]
+        layers.append(_Layer(*np.divmod(edges, size), targets, state_count))
         states, positions = spans(starts[firsts], lengths_of(starts, len(endings))[firsts])
         endings, state_count = endings[positions], len(firsts)
     return layers

@@ -87,7 +87,8 @@ def to_table(block: Block) -> Table:
     """The block's rows, without their weights, with a column for each variable in the layout's order."""
     columns, sets = [], []
     for variable, size in block.layout.sizes.items():
-        cells, found = block.column(variable)[0], ()
+        cells = block.column(variable)[0]
+        found: tuple[Array, ...] = ()
         if variable in block.layout.masked and block.rows:
             distinct, which = np.unique(block.column(variable), axis=1, return_inverse=True)
             cell_codes, found = cells_of_sets(*members_of(distinct), size)

@@ -129,10 +129,8 @@ class MemoryEngine:
                     data[ours] &= common.take(j, axis=1)
                 if len(added):
                     data = np.concatenate([data, added.take(j, axis=1)])
-                weights = self.semiring and product(
-                    self.semiring, pick(left.weights, i), pick(right.weights, j)
-                )
-                yield Block(layout, data, weights)
+                factors = pick(left.weights, i), pick(right.weights, j)
+                yield Block(layout, data, product(self.semiring, *factors) if self.semiring else None)
 
     def _narrowed(self, block: Block, layout: Layout) -> Block:
         weights = block.weights

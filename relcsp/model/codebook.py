@@ -1,6 +1,6 @@
 """The way between a network's numbers and the user's names and values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -102,7 +102,7 @@ class Codebook:
         places = reversed(range(len(variable.rest.digits)))
         return np.array([codes, *(indexes // DIGIT_BASE**place % DIGIT_BASE for place in places)])
 
-    def decode(self, number: int, codes: Array | Sequence[Array]) -> Array:
+    def decode(self, number: int, codes: Array | Mapping[int, Array]) -> Array:
         """A variable's values in many solutions, given their codes by variable."""
         variable = self.variables[number]
         if variable.rest is None and variable.size > len(codes[number]) + _MANY_VALUES:

@@ -65,11 +65,11 @@ class FarColumn(Column):
         return "numbers" if self.bounds else super().kind
 
     @cached_property
-    def values(self) -> Array:  # type: ignore[override]
+    def values(self) -> Array:
         return self.stored[1].values
 
     @cached_property
-    def cells(self) -> Array:  # type: ignore[override]
+    def cells(self) -> Array:
         return self.origin.cells({self.index: self.recoding(np.arange(len(self.values)))}, len(self.values))[
             0
         ]
@@ -114,7 +114,7 @@ class FarTable(Table):
     codings: dict[int, Recoding | int]
 
     @cached_property
-    def cells(self) -> Array:  # type: ignore[override]
+    def cells(self) -> Array:
         return self.origin.cells(self.codings, max(self.sizes))
 
     def __len__(self) -> int:

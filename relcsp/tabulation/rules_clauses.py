@@ -161,6 +161,6 @@ def clause_table(domains: list[Domain], core: Array, guards: list[Array]) -> tup
         cells = np.full(len(combinations) + extra, fails, code_type(anything + 1))
         if extra:
             cells[len(combinations) :][: number + 1] = [anything] * number + [holds]
-        sets = ((~guard).nonzero()[0], guard.nonzero()[0], None)
-        columns.append(Column(domain.at(np.arange(domain.size)), cells, sets))
+        outcomes = ((~guard).nonzero()[0], guard.nonzero()[0], None)
+        columns.append(Column(domain.at(np.arange(domain.size)), cells, outcomes))
     return Rows(tuple(columns), len(combinations) + extra), bool(forbidden)

@@ -104,10 +104,10 @@ class SumTables:
             return domain.locate(sign * (bound - totals)), domain
 
         others = [other for other in terms if other is not term]
-        found = self._chain((bound, sign, domain), others, (min(ends), max(ends)), finish, False)
-        if found:
-            self._post(name, found, others, variable)
-        return found is not None
+        chain = self._chain((bound, sign, domain), others, (min(ends), max(ends)), finish, False)
+        if chain:
+            self._post(name, chain, others, variable)
+        return chain is not None
 
     def _chain(
         self, kind: object, terms: list[Term], window: Window, finish: _Finish, exactly: bool
