@@ -22,6 +22,7 @@ SUITES = [
     "tr",
     "reading",
     "reading_tables",
+    "plots",
 ]
 
 

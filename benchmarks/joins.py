@@ -39,11 +39,16 @@ def _count(settings: Settings) -> None:
 def _decide(settings: Settings) -> None:
     if not (instances := [i for i in corpus(settings, "structured") if PAPER_SERIES.search(i.name)]):
         return
-    report, slowest = Report("joins_structured", "Deciding by cjas", ["instance", "duckdb", "memory"]), 0.0
+    ways = [way for way in WAYS if way != ("jas", "duckdb")]
+    report = Report("joins_structured", "Deciding by joins", ["instance", *(" ".join(way) for way in ways)])
+    slowest = 0.0
     for instance in instances:
-        flags = (["--method", "cjas", "--engine", engine] for engine in ("duckdb", "memory"))
-        trials = [relcsp("solve", instance.path, *given, time_limit=settings.time_limit) for given in flags]
+        flags = (["--method", method, "--engine", engine] for method, engine in ways)
+        limits = (settings.time_limit if method == "cjas" else settings.time_limit / 4 for method, _ in ways)
+        trials = [
+            relcsp("solve", instance.path, *f, time_limit=t) for f, t in zip(flags, limits, strict=True)
+        ]
         cross_check(instance, trials)
         report.add(instance.name, *trials)
-        slowest = max(slowest, *(trial.seconds for trial in trials))
+        slowest = max(slowest, *(trial.seconds for trial in trials[:2]))
     target("cjas on the paper's series, most seconds", slowest, at_most=59.9)
