@@ -226,6 +226,15 @@ def _diagonal(table: Table, firsts: tuple[int, ...]) -> Table:
     """The tuples whose every column i equals its column `firsts[i]`, without the repeats."""
     for column, first in enumerate(firsts):
         if column != first:
-            table = table.written_out(first).written_out(column)
-            table = table.take(table.cells[column] == table.cells[first])
+            table = table.written_out(first)
+            table = table.take(_holds(table, column, table.cells[first]))
     return table.projected(sorted(set(firsts)))
+
+
+def _holds(table: Table, column: int, codes: Array) -> Array:
+    """Which rows hold their entry of `codes` in the column."""
+    if not table.sets[column]:
+        return table.cells[column] == codes
+    (starts, members), size = table.members(column), np.int64(table.sizes[column])
+    held = np.arange(len(starts) - 1).repeat(np.diff(starts)) * size + members
+    return np.isin(table.cells[column] * size + codes, held)

@@ -35,11 +35,15 @@ def restated(compiled: Compiled, choices: Choices) -> Model:
 
 def _column(table: Table, column: int, variable: Variable) -> Column:
     used, cells = np.unique(table.cells[column], return_inverse=True)
-    sets = [table.sets[column][cell - variable.size] for cell in used[used >= variable.size].tolist()]
+    # Only a wildcard puts the code of the unmentioned values in a table, so it can stand for one again.
+    first_set, wildcard = (
+        variable.size - bool(variable.rest),
+        [np.arange(variable.size)] * bool(variable.rest),
+    )
+    every_set = [*wildcard, *table.sets[column]]
+    sets = [every_set[cell - first_set] for cell in used[used >= first_set].tolist()]
     whole = [len(members) == variable.size for members in sets]
-    singles = used[used < variable.size]
-    if variable.rest and variable.size == 1:  # Its one code is every value, so each cell is a wildcard.
-        return Column(variable.values[:0], cells, (None,))
+    singles = used[used < first_set]
     codes = np.unique(
         np.concatenate([singles, *(m for m, wild in zip(sets, whole, strict=True) if not wild)])
     )

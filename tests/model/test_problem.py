@@ -25,6 +25,7 @@ def problem_with(allow=(), forbid=(), **domains):
 EDGE_CASES = {
     "repeated variable": (problem_with([("aa", [(0, 1), (1, 1), (2, 0)])]), 1),
     "repeated variable with sets": (problem_with([("aa", [({0, 1, 2}, {1, 2, 3}), (ANY, 3)])]), 3),
+    "repeated wildcard": (problem_with([("aa", [(ANY, ANY)])], a=range(16_000)), 16_000),
     "empty allowed table": (problem_with([("a", [])]), 0),
     "empty forbidden table": (problem_with(forbid=[("a", [])], a=[1, 2]), 2),
     "forbidden wildcards": (

@@ -137,3 +137,11 @@ def test_format_version_1_still_opens(tmp_path):
     assert space.count(["kind", "wheel"]) == 2
     assert space.sql("FROM tuples.frames").height == 2
     assert relcsp.Problem._of(restated(space._compiled, space._choices)).count() == 1_000_001
+
+
+def test_a_repeated_wildcard_on_a_very_large_domain_is_restated_whole():
+    problem = relcsp.Problem()
+    problem.variable("x", range(10**6))
+    problem.allow([(relcsp.ANY, relcsp.ANY)], ["x", "x"])
+    problem.forbid([(0,)], ["x"])
+    assert relcsp.Problem._of(restated(problem.compile()._compiled, {})).count() == 10**6 - 1
