@@ -142,7 +142,10 @@ class _Encoder:
 
     def _extra(self, size: int) -> int:
         number = len(self.numbers) + len(self.extras)
-        self.extras.append(Variable(f"#v{number}", Ranges([range(size)]), hidden=True))
+        name = f"#v{number}"
+        while name in self.numbers:
+            name += "#"
+        self.extras.append(Variable(name, Ranges([range(size)]), hidden=True))
         return number
 
     def _add(self, listing: Listing) -> None:

@@ -136,3 +136,7 @@ def test_reprs():
     assert repr(problem) == "Problem(2 variables, 1 constraint, 1 row)"
     assert repr(problem.solve()) == "Result(SAT, solution={'a': 0, 'b': 'x'})"
     assert repr(problem.compile().given({"a": 0})) == "Space(2 variables, 1 solution, given {'a': 0})"
+
+
+def test_a_users_variable_may_have_the_name_of_a_hidden_one():
+    assert problem_with(**{"#v2": [7], "x": range(HUGE)}).solve().solution["#v2"] == 7
