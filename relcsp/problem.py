@@ -1,7 +1,7 @@
 """`Problem`: a thin front over the model and the methods."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from numbers import Integral
 from typing import Any
@@ -71,6 +71,7 @@ class Problem:
             raise InputError(f"the solution has no value for {some_of(missing)}")
         domains = {name: codebook.variables[number].domain for name, number in codebook.visible.items()}
         outside = [name for name, domain in domains.items() if position_of(domain, solution[name]) < 0]
+        solution = {name: v if isinstance(v, Hashable) else None for name, v in solution.items()}
         return [*broken_constraints(model, solution, bool(outside)), *(f"domain of {n}" for n in outside)]
 
     def solve(

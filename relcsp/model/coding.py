@@ -13,7 +13,7 @@ from relcsp.model.far import FarColumn, FarRows, FarTable, Recoding
 from relcsp.model.network import Constraint, Network, Objective
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
-from relcsp.model.values import Domain, Listed, Ranges
+from relcsp.model.values import Domain, Listed, Ranges, as_floats
 
 # With more unmentioned values than this, a variable codes them as one `Rest`.
 MOST_UNMENTIONED = 2**14
@@ -45,7 +45,8 @@ def _domain(model: Model, name: str, columns: list[Column]) -> Domain:
     if (span := _span(model, name, columns)) is not None:
         return span
     if given := [column.values for column in dict.fromkeys(columns) if len(column.values)]:
-        return Listed(np.unique(np.concatenate(given)))
+        values = np.unique(np.concatenate(given))
+        return Listed(as_floats(values, f"the variable {name!r}") if values.dtype.kind == "f" else values)
     if any(name in t.scope and not t.forbidden and not t.rows.length for t in model.listings):
         return Ranges([])
     raise InputError(f"no table gives the variable {name!r} a value: declare its values")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
-from relcsp.model.values import Domain, Value
+from relcsp.model.values import Domain, Value, plain_text
 
 Solution = Mapping[str, Value]
 
@@ -82,6 +82,7 @@ class Model:
     def _agree(self, kinds: list[tuple[str, str | None]], source: str) -> None:
         fresh: dict[str, tuple[str, str]] = {}
         for variable, kind in kinds:
+            plain_text(variable, "a variable's name")
             if kind is not None:
                 known, origin = self._kinds.get(variable) or fresh.setdefault(variable, (kind, source))
                 if known != kind:

@@ -2,6 +2,7 @@
 
 import enum
 import math
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
@@ -39,17 +40,28 @@ def plain_value(item: Any, where: str) -> Value:
     if isinstance(item, bool | np.bool_):
         return bool(item)
     if isinstance(item, str):
-        return str.__str__(item)
+        return plain_text(item, where)
     if isinstance(item, Integral) or (_is_finite(item) and item == int(item)):
         if not -(2**63) <= int(item) < 2**63:
-            raise InputError(f"{where}: the integer {item:.6g} does not fit in 64 bits; give it as text")
+            raise InputError(
+                f"{where}: the integer {Decimal(int(item)):.6g} does not fit in 64 bits; give it as text"
+            )
         return int(item)
     if _is_finite(item):
         return float(item)
     raise InputError(f"{where}: {item!r} is not a value: use numbers, text or Booleans")
 
 
+def plain_text(text: str, where: str) -> str:
+    """Half of a surrogate pair has no spelling in a frame or a file."""
+    if not text.isascii() and re.search("[\ud800-\udfff]", text):
+        raise InputError(f"{where}: {text!r} is not valid Unicode")
+    return str.__str__(text)
+
+
 def _is_finite(item: Any) -> bool:
+    if isinstance(item, Decimal):
+        return item.is_finite()
     return isinstance(item, Number) and not isinstance(item, complex) and math.isfinite(item)  # type: ignore[arg-type]
 
 
@@ -58,12 +70,22 @@ def value_array(items: Iterable[Any], where: str) -> Array:
     values = [plain_value(item, where) for item in items]
     examples = {type(value): value for value in values}
     if examples.keys() == {int, float}:
-        return np.array(values, np.float64)
+        return as_floats(values, where)
     if len(examples) > 1:
         first, second, *_ = examples.values()
         raise InputError(f"{where}: {first!r} and {second!r} are of different kinds; use one kind throughout")
     types: dict[type, Any] = {bool: np.bool_, int: np.int64, float: np.float64, str: object}
     return np.array(values, types[next(iter(examples), int)])
+
+
+def as_floats(numbers: Any, where: str) -> Array:
+    """Integers beside fractions. Very large ones would no longer be told apart."""
+    floats = np.array(numbers, np.float64)
+    if np.abs(floats).max() >= 2**53:
+        raise InputError(
+            f"{where}: fractions cannot go with integers of 16 digits or more; give them as text"
+        )
+    return floats
 
 
 class Listed:
@@ -129,13 +151,17 @@ class Ranges:
 Domain = Listed | Ranges
 
 
+def is_collection(item: Any) -> bool:
+    return isinstance(item, Iterable) and not isinstance(item, str | bytes) and getattr(item, "ndim", 1) > 0
+
+
 def domain_of(values: Any, where: str) -> Domain:
     """A user's collection of values as a domain."""
     if isinstance(values, Listed | Ranges):
         return values
     if isinstance(values, range):
         return Ranges([values if values.step > 0 else values[::-1]])
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+    if not is_collection(values):
         raise InputError(f"{where}: give the values as a list or a range, not {values!r}")
     array = value_array(values.to_pylist() if hasattr(values, "to_pylist") else values, where)
     distinct, first = np.unique(array, return_index=True)

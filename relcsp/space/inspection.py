@@ -169,7 +169,8 @@ class _Tables:
 
 
 def _name(constraint: Constraint) -> str:
-    return constraint.name or "(definition)"
+    # A name that comes from a file's need not be valid Unicode.
+    return constraint.name.encode(errors="replace").decode() or "(definition)"
 
 
 def _steps(steps: Sequence[Step]) -> pa.Table:

@@ -104,6 +104,11 @@ def test_check_names_a_value_outside_its_domain():
         ),
         (lambda p: p.allow({"x": [1]}, name="sizes"), "already a constraint named 'sizes'"),
         (lambda p: p.variable("x", [1, "one"]), "different kinds"),
+        (lambda p: p.variable("x", [10**400]), "does not fit in 64 bits"),
+        (lambda p: p.variable("x", [2**53 + 1, 2**53, 0.5]), "fractions cannot go with integers"),
+        (lambda p: p.variable("x", ["\ud800"]), "not valid Unicode"),
+        (lambda p: p.allow({"\ud800": [1]}), "not valid Unicode"),
+        (lambda p: p.variable("x", np.array(1)), "as a list or a range"),
         (lambda p: p.variable("x", "abc"), "as a list or a range"),
         (lambda p: p.check({"sise": 1}), "did you mean 'size'"),
         (lambda p: p.check({}), "no value for 'size'"),
@@ -140,3 +145,13 @@ def test_reprs():
 
 def test_a_users_variable_may_have_the_name_of_a_hidden_one():
     assert problem_with(**{"#v2": [7], "x": range(HUGE)}).solve().solution["#v2"] == 7
+
+
+def test_large_integers_are_not_rounded_to_meet_another_tables_fractions():
+    with pytest.raises(relcsp.InputError, match="'a': fractions cannot go with integers"):
+        problem_with([("a", [(2**53,), (2**53 + 1,)])], [("a", [(0.5,)])]).count()
+
+
+@pytest.mark.parametrize("stray", [[1], None, 10**400, "1"], ids=type)
+def test_check_takes_anything_as_a_value(stray):
+    assert problem_with([("a", [(1,)])]).check({"a": stray}) == ["table1", "domain of a"]

@@ -145,3 +145,9 @@ def test_a_repeated_wildcard_on_a_very_large_domain_is_restated_whole():
     problem.allow([(relcsp.ANY, relcsp.ANY)], ["x", "x"])
     problem.forbid([(0,)], ["x"])
     assert relcsp.Problem._of(restated(problem.compile()._compiled, {})).count() == 10**6 - 1
+
+
+def test_a_name_from_an_undecodable_file_name_is_shown():
+    problem = relcsp.Problem()
+    problem.allow({"a": [1]}, name="gr\udcf6n")
+    assert problem.compile().sql("SELECT name FROM constraints").item() == "gr?n"
