@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
-from numbers import Integral
 from typing import Any
 
 from relcsp.model import coding, limits
@@ -11,8 +10,9 @@ from relcsp.model.checker import broken_constraints
 from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.errors import InputError, some_of
+from relcsp.model.files import require_path
 from relcsp.model.network import Network
-from relcsp.model.values import counted, domain_of, position_of
+from relcsp.model.values import counted, domain_of, position_of, whole
 from relcsp.solving import result
 from relcsp.solving.result import Result
 from relcsp.space.compiled import Compiled
@@ -205,10 +205,11 @@ class Problem:
         return Space(Compiled(*self._coded(), model.costs, model.goal, method, self._resolved(options)))
 
     def _resolved(self, options: dict[str, Any]) -> dict[str, Any]:
-        if not isinstance(seed := options.get("seed", 0), Integral) or seed < 0:
-            raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
+        seed = options.get("seed")
+        options = options | {"seed": 0 if seed is None else whole(seed, "the seed")}
         if (path := options.get("decomposition")) is None:
             return options
+        require_path(path, "the decomposition")
         from relcsp.formats.decompositions import read_decomposition
         from relcsp.formats.hypergraphs import of_problem
 
@@ -219,8 +220,7 @@ def read(path: str | os.PathLike[str], *, time_limit: float | None = None, **opt
     """Read an XCSP or DIMACS file, a table, a folder of tables, a workbook or a DuckDB database."""
     from relcsp.formats.reading import read_model
 
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"give a path to read, not {type(path).__name__}")
+    require_path(path, "what to read")
     bounds = InputLimits(**{f.name: options.pop(f.name) for f in fields(InputLimits) if f.name in options})
     with limits.within(time_limit):
         return Problem._of(read_model(path, bounds=bounds, **options), bounds)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from relcsp.model.errors import InputError
+from relcsp.model.files import require_path
 
 if TYPE_CHECKING:
     import duckdb
@@ -30,8 +31,7 @@ def attached(path: str | os.PathLike[str]) -> Iterator["duckdb.DuckDBPyConnectio
 
     from relcsp.engines.connection import read_only
 
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"give the path of a saved space, not {type(path).__name__}")
+    require_path(path, "a saved space")
     if not _is_database(path):
         raise InputError(f"{path} is not a saved space, or is damaged: it is no DuckDB file")
     try:

@@ -10,6 +10,13 @@ from pathlib import Path
 from relcsp.model.errors import InputError
 
 
+def require_path(path: object, what: str) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"give a path for {what}, not {type(path).__name__}")
+    if "\0" in os.fsdecode(path):
+        raise InputError(f"give a path for {what} without a NUL in it")
+
+
 def keep_apart(output: str | os.PathLike[str], source: str | os.PathLike[str]) -> None:
     if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
         raise InputError(f"{output} is the input: write to another file")
@@ -18,6 +25,7 @@ def keep_apart(output: str | os.PathLike[str], source: str | os.PathLike[str]) -
 @contextmanager
 def replacing(path: str | os.PathLike[str], source: str | os.PathLike[str] = "") -> Iterator[Path]:
     """Yield an unused path for a file or folder; it takes the place of `path` if the block succeeds."""
+    require_path(path, "the output")
     keep_apart(path, source)
     target = Path(path)
     try:

@@ -22,6 +22,8 @@ Progress = Callable[[str, int, int | None], None]
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+# Larger limits mean the same as these, and DuckDB or the system would refuse them.
+_MOST_BYTES, _MOST_THREADS = 10**18, 512
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,12 @@ def within(
             raise InputError(f"the time limit must be a number of seconds, 0 or more, not {time_limit!r}")
         limits = replace(limits, deadline=min(limits.deadline, time.monotonic() + float(time_limit)))
     if memory_limit is not None:
-        size = parse_size(memory_limit)
+        size = min(parse_size(memory_limit), _MOST_BYTES)
         limits = replace(limits, memory=min(size, limits.memory or size))
     if threads is not None:
         if not isinstance(threads, Integral) or threads < 1:
             raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}")
-        limits = replace(limits, threads=min(int(threads), limits.threads or int(threads)))
+        limits = replace(limits, threads=min(int(threads), limits.threads or _MOST_THREADS))
     if stop is not None:
         limits = replace(limits, stops=(*limits.stops, stop))
     if progress is not None:

@@ -194,6 +194,12 @@ def position_of(domain: Domain, item: Any) -> int:
     return int(domain.locate(array)[0]) if kind_of(array) == domain.kind else -1
 
 
+def whole(number: Any, what: str) -> int:
+    if not isinstance(number, Integral) or number < 0:
+        raise InputError(f"{what} must be a whole number, 0 or more, not {number!r}")
+    return int(number)
+
+
 def digits(number: int) -> str:
     """`str` refuses an integer of over 4,300 digits."""
     return str(number) if abs(number) < 10**4000 else f"{Decimal(number):f}"

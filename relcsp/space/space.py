@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, LimitError, note, some_of
 from relcsp.model.network import Constraint, Network
-from relcsp.model.values import Value, counted, rounded
+from relcsp.model.values import Value, counted, rounded, whole
 from relcsp.solving import auto
 from relcsp.space import choices as choosing
 from relcsp.space import tallies
@@ -83,7 +82,7 @@ class Space:
         """Every solution, or every combination of some variables, once, in batches of bounded size."""
         from relcsp.space.output import reader
 
-        limit = None if limit is None else _whole(limit, "limit")
+        limit = None if limit is None else whole(limit, "limit")
         numbers = self._numbers(variables)
         if variables is None:
             return reader(self._codebook, numbers, Lister(self._state[0], self._counts).batches(limit))
@@ -112,7 +111,7 @@ class Space:
                 wider = Network((*network.sizes, *parsed.sizes), (*network.constraints, *parsed.tables))
                 space = Space(self._compiled.of(wider), self._choices)
             signed = {variable: sign * prices for variable, prices in parsed.on_codes.items()}
-            found = list(islice(cheapest(*space._state, signed), _whole(k, "k")))
+            found = list(islice(cheapest(*space._state, signed), whole(k, "k")))
         batches = [np.array([codes for _, codes in found]).T] if found else []
         rows = frame(reader(self._codebook, self._numbers(None), batches).read_all())
         name = "cost"
@@ -210,8 +209,8 @@ class Space:
         from relcsp.space.output import reader
 
         count, seed = (
-            _whole(count, "the number of samples"),
-            None if seed is None else _whole(seed, "the seed"),
+            whole(count, "the number of samples"),
+            None if seed is None else whole(seed, "the seed"),
         )
         return reader(
             self._codebook, self._numbers(None), Sampler(self._state[0], self._counts).batches(count, seed)
@@ -267,9 +266,3 @@ def load(path: str | os.PathLike[str]) -> Space:
     space = Space(compiled, choices)
     space._inspection = inspection
     return space
-
-
-def _whole(number: Any, what: str) -> int:
-    if not isinstance(number, Integral) or number < 0:
-        raise InputError(f"{what} must be a whole number, 0 or more, not {number!r}")
-    return int(number)

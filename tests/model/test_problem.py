@@ -4,6 +4,7 @@ from hypothesis import given
 
 import relcsp
 from relcsp import ANY
+from relcsp.model import limits
 from tests.problems import as_sorted, problems
 
 pytestmark = pytest.mark.filterwarnings("ignore::relcsp.Note")
@@ -119,6 +120,10 @@ def test_check_names_a_value_outside_its_domain():
         (lambda p: p.count(memory_limit="lots"), "like 500MB"),
         (lambda p: p.count(threads=0), "threads"),
         (lambda p: p.solve(seed="x"), "seed"),
+        (lambda p: p.solve(decomposition=3), "a path for the decomposition"),
+        (lambda p: p.compile().save(None), "a path for the output"),
+        (lambda p: relcsp.read("a\0"), "NUL"),
+        (lambda p: relcsp.load("a\0"), "NUL"),
         (lambda p: p.compile().given({"size": 27}), "did you mean 26"),
     ],
 )
@@ -155,3 +160,11 @@ def test_large_integers_are_not_rounded_to_meet_another_tables_fractions():
 @pytest.mark.parametrize("stray", [[1], None, 10**400, "1"], ids=type)
 def test_check_takes_anything_as_a_value(stray):
     assert problem_with([("a", [(1,)])]).check({"a": stray}) == ["table1", "domain of a"]
+
+
+def test_unusual_seeds_and_limits_are_taken():
+    problem = problem_with([("ab", [(0, 1), (1, 0)])])
+    assert problem.solve("hd-dbt", seed=np.int64(3)).status == problem.solve(seed=None).status == "SAT"
+    assert problem.count(method="cjas", memory_limit="99999999999TB") == 2
+    with limits.within(threads=10**6):
+        assert limits.threads() == 512
