@@ -181,3 +181,17 @@ heavy = {{"numba", "duckdb", "polars", "pyarrow", "networkx"}}
 print(problem.solve().status, problem.count(), *heavy & sys.modules.keys())
 """
     assert python("-c", script).communicate(timeout=60) == ("SAT 4\n", "")
+
+
+def test_an_output_never_replaces_a_table_of_the_input_folder(shop):
+    before = (table := Path(shop, "frames.csv")).read_text()
+    assert main(["solutions", shop, "-o", str(table)]) == 2
+    assert table.read_text() == before
+    assert [main(["report", shop, "-o", f"{shop}/report.html"]) for _ in range(2)] == [0, 0]
+
+
+def test_an_output_goes_through_a_link_and_spares_a_pipe(shop, tmp_path):
+    (link := tmp_path / "link.csv").symlink_to(real := tmp_path / "real.csv")
+    os.mkfifo(pipe := tmp_path / "pipe.csv")
+    assert [main(["solutions", shop, "-o", str(path)]) for path in (link, pipe)] == [0, 2]
+    assert link.is_symlink() and pipe.is_fifo() and pl.read_csv(real).height == 6
