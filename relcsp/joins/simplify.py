@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from relcsp.compression.ctuples import complement, disjoint
+from relcsp.engines.grouping import equal_rows
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Constraint, Network
@@ -51,7 +52,45 @@ class Simplified:
 
 def simplify(network: Network) -> Simplified:
     """If a constraint is left without tuples, the result has that one alone."""
-    return _Simplifier(_united(network)).run()
+    return _Simplifier(_united(_separated(network))).run()
+
+
+def _separated(network: Network) -> Network:
+    """Each forbidden row on the variables where it has no wildcard.
+
+    Together, such rows can have a complement that grows exponentially with their number.
+    """
+    pieces: dict[Table, list[tuple[list[int], Table]]] = {}
+    constraints = []
+    for constraint in network.constraints:
+        scope, table, forbidden, name = constraint
+        if not forbidden or table.is_plain or math.prod(table.sizes) <= _MOST_TUPLES_TO_COMPLEMENT:
+            constraints.append(constraint)
+            continue
+        if table not in pieces:
+            pieces[table] = list(_without_wildcards(table))
+        constraints += [
+            Constraint(tuple(scope[i] for i in columns), piece, True, name)
+            for columns, piece in pieces[table]
+        ]
+    return replace(network, constraints=tuple(constraints))
+
+
+def _without_wildcards(table: Table) -> Iterator[tuple[list[int], Table]]:
+    """The rows that have their wildcards in the same places, and their other columns."""
+    tame = np.array(
+        [np.diff(table.members(i)[0])[table.cells[i]] < size for i, size in enumerate(table.sizes)]
+    )
+    if tame.all():
+        yield list(range(table.arity)), table
+        return
+    order, starts = equal_rows(tame.view(np.uint8), [1] * table.arity)
+    for rows in np.split(order, starts[1:]):
+        limits.check()
+        columns = tame[:, rows[0]].nonzero()[0].tolist() or [0]
+        piece = table.take(rows).projected(columns)
+        is_plain = (piece.cells.max(axis=1) < piece.sizes).all()
+        yield columns, Table.plain(piece.cells, piece.sizes) if is_plain else piece
 
 
 def _united(network: Network) -> Network:

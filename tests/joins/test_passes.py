@@ -127,3 +127,10 @@ def test_an_allowance_stops_the_joins_and_names_the_node():
     dense = passes.prepare(Network((9,) * 9, tuple(map(Constraint, pairs, tables))))
     with pytest.raises(TooLargeError, match=r"node \d+ of the join tree, with 9 variables and an estimated"):
         passes.count(dense, {}, Settings("memory", most_rows=1000))
+
+
+@given(NETWORKS)
+def test_forbidden_rows_leave_their_wildcards_behind(network):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("relcsp.joins.simplify._MOST_TUPLES_TO_COMPLEMENT", 0)
+        assert_agrees_with_brute_force(network, Settings("memory"), simplified=True)

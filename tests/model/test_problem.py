@@ -168,3 +168,13 @@ def test_unusual_seeds_and_limits_are_taken():
     assert problem.count(method="cjas", memory_limit="99999999999TB") == 2
     with limits.within(threads=10**6):
         assert limits.threads() == 512
+
+
+@pytest.mark.parametrize("way", [{}, {"method": "jas", "engine": "memory"}], ids=str)
+def test_a_wide_forbidden_table_of_wildcard_rows(way):
+    names = [f"x{i}" for i in range(60)]
+    rows = [tuple(1 if column % 30 == row else ANY for column in range(60)) for row in range(30)]
+    problem = problem_with(forbid=[(names, rows)], **dict.fromkeys(names, (0, 1)))
+    assert problem.solve(**way).status == "SAT"
+    assert problem.count(**way) == 3**30
+    assert problem.count(["x0", "x30"], **way) == 3

@@ -4,6 +4,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
+from relcsp.model import limits
 from relcsp.model.errors import TooLargeError
 from relcsp.model.table import Table
 from relcsp.search.filters import binary, ct, ternary
@@ -12,6 +13,7 @@ from relcsp.search.options import FILTERS, Options
 from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, TERNARY
 
 _MOST_COMPLEMENT_WORK = 5 * 10**7
+_MOST_COMPLEMENT_BYTES = 10**8
 _MOST_EXPANDED_ROWS = 2**20
 
 
@@ -55,6 +57,10 @@ def _complement(table: Table, options: Options) -> Table | None:
     if options.filter != "auto":
         return complement(table)
     if len(table) * sum(table.sizes) <= _MOST_COMPLEMENT_WORK:
-        with suppress(TooLargeError):
+        # Rows with sets can have a complement of exponential size: give up on it early.
+        with (
+            suppress(TooLargeError),
+            limits.within(memory_limit=None if table.is_plain else _MOST_COMPLEMENT_BYTES),
+        ):
             return complement(table)
     return None
