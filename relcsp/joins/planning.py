@@ -18,6 +18,7 @@ _MOST_PLANNING_STEPS = 400_000
 # Tables overlap in what they exclude, so together they never take all of a variable's freedom.
 _MOST_PRUNED = 0.85
 _FEW_VARIABLES = 12
+_WIDE = 64
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,17 @@ def plan(
     Planning stops once it has cost what the best tree would, or if that is far beyond `most_log_rows`.
     """
     graph, estimate = Hypergraph.of(network), Estimator(network, live_sizes)
+    first = _private(network, frozenset(last))
+    rest = (
+        Hypergraph(graph.order, tuple(tuple(v for v in edge if v not in first) for edge in graph.edges))
+        if first
+        else graph
+    )
     best, spent = None, 0
     for heuristic, weights, tie_seed in _attempts(estimate.bits, seed):
-        order = elimination_order(graph, heuristic, seed=tie_seed, weights=weights, last=last)
+        order = elimination_order(rest, heuristic, seed=tie_seed, weights=weights, last=last)
         assert order is not None
-        found = estimate.of(*tree_of(graph, order))
+        found = estimate.of(*tree_of(graph, [*first, *order]))
         if best is None or found.log_cost < best.log_cost:
             best = found
         spent += sum(len(bag) + len(bag) ** 2 // 16 for bag in found.bags) + len(graph.edges)
@@ -64,6 +71,12 @@ def plan(
             break
     assert best is not None
     return best
+
+
+def _private(network: Network, last: frozenset[int]) -> dict[int, None]:
+    """The variables that only one very wide table has. Going first costs nothing, and ordering them much."""
+    wide = (constraint.scope for constraint in network.constraints if len(constraint.scope) > _WIDE)
+    return {v: None for scope in wide for v in scope if len(network.constraints_of[v]) == 1 and v not in last}
 
 
 def _attempts(bits: list[float], seed: int) -> Iterator[tuple[str, list[float] | None, int | None]]:

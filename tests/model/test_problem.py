@@ -178,3 +178,11 @@ def test_a_wide_forbidden_table_of_wildcard_rows(way):
     assert problem.solve(**way).status == "SAT"
     assert problem.count(**way) == 3**30
     assert problem.count(["x0", "x30"], **way) == 3
+
+
+def test_a_very_long_clause_beside_a_short_one():
+    names = [f"x{i}" for i in range(300)]
+    clauses = [(names, [(0,) * 300]), (["x0", "y"], [(1, 1)])]
+    problem = problem_with(forbid=clauses, **dict.fromkeys([*names, "y"], (0, 1)))
+    assert problem.count(method="cjas", engine="memory") == 2**299 + 2 * (2**299 - 1)
+    assert problem.count(["x7", "y"]) == 4
