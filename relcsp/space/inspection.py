@@ -12,7 +12,7 @@ from relcsp.engines.arrow import arrow_array
 from relcsp.joins import passes, planning
 from relcsp.joins.algebra import Step
 from relcsp.joins.passes import Prepared, Settings
-from relcsp.joins.reduction import Reduction, Size, reduce, size_of
+from relcsp.joins.reduction import Reduction, reduce, size_of
 from relcsp.joins.simplify import Simplified
 from relcsp.joins.tree import assigned_constraints
 from relcsp.model import limits
@@ -22,13 +22,14 @@ from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.space.compiled import Compiled
 from relcsp.space.output import as_text
-from relcsp.space.views import Inspection, distinct_names
+from relcsp.space.views import SQL_TYPES, Inspection, distinct_names
 from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.elimination import covered
 
-_SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
 _CHEAP_LOG_ROWS = 20
 _MOST_ROWS = 500_000
+_FEW_BYTES, _BYTES_PER_CELL = 2 * 10**8, 200
+_MOST_VALUES_IN_SETS = 5_000_000
 _TEXT, _TEXTS, _NUMBER = pa.string(), pa.list_(pa.string()), pa.int64()
 
 
@@ -49,15 +50,31 @@ def _reduction(compiled: Compiled, network: Network) -> Reduction:
         stated = planning.plan(network, most_log_rows=prepared.plan.log_cost)
         if stated.log_cost <= max(_CHEAP_LOG_ROWS, prepared.plan.log_cost + 2):
             prepared = Prepared(Simplified.unchanged(network), stated)
-    if compiled.method != "auto":
+    if compiled.method in ("jas", "cjas"):
         compressor = None if compiled.method == "jas" else options.get("compressor", "merge")
         return reduce(prepared, Settings(options.get("engine", "duckdb"), compressor))
     most_rows = _MOST_ROWS + 4 * max((len(constraint.table) for constraint in network.constraints), default=0)
     try:
-        return reduce(prepared, Settings(options.get("engine", "auto"), "merge", most_rows))
+        with limits.within(memory_limit=_allowance(c.table for c in network.constraints)):
+            return reduce(prepared, Settings(options.get("engine", "auto"), "merge", most_rows))
     except TooLargeError as error:
         note(f"the join tree is shown without its rows, since {error}")
         return Reduction(prepared)
+
+
+def _allowance(tables: Iterable[Table]) -> int:
+    """Bytes. Views are a by-product, so what would dwarf the input is left out of them."""
+    return _FEW_BYTES + _BYTES_PER_CELL * sum(len(table) * table.arity for table in set(tables))
+
+
+def _form(table: Table) -> tuple[Table, tuple[int | None, int]]:
+    """Disjoint ctuples and their size; or, where those are too many, the rows as they were given."""
+    try:
+        with limits.within(memory_limit=_allowance([table])):
+            merged = merge_columns(disjoint(table))
+    except TooLargeError:
+        return table, (None, len(table))
+    return merged, size_of(merged)
 
 
 class _Tables:
@@ -84,14 +101,16 @@ class _Tables:
     def _names(self, numbers: Iterable[int]) -> list[str]:
         return [self.variables[number].name for number in numbers]
 
-    def _store(self, view: str, scope: Sequence[int], table: Table) -> str:
+    def _store(self, view: str, scope: Sequence[int], table: Table) -> str | None:
+        if table not in self.stored and _values_in_sets(table) > _MOST_VALUES_IN_SETS:
+            return None
         self.relations.append((view, self.stored.setdefault(table, len(self.stored)), list(scope)))
         return view
 
     def _variables(self) -> pa.Table:
         types = {"id": _NUMBER, "name": _TEXT, "type": _TEXT, "size": _NUMBER}
         rows = [
-            (number, v.name, _SQL_TYPES[v.values.dtype.kind], v.domain.size, len(uses), v.hidden)
+            (number, v.name, SQL_TYPES[v.values.dtype.kind], v.domain.size, len(uses), v.hidden)
             for number, (v, uses) in enumerate(zip(self.variables, self.network.constraints_of, strict=True))
         ]
         return _table(types | {"constraints": _NUMBER, "hidden": pa.bool_()}, rows)
@@ -111,19 +130,18 @@ class _Tables:
         )
 
     def _constraints(self) -> pa.Table:
-        forms: dict[Table, tuple[Table, Size]] = {}
+        forms: dict[Table, tuple[Table, tuple[int | None, int]]] = {}
         rows = []
         for number, (constraint, view) in enumerate(
             zip(self.network.constraints, self.constraint_views, strict=True)
         ):
             limits.report("compressing tables", number, len(self.constraint_views))
             if constraint.table not in forms:
-                merged = merge_columns(disjoint(constraint.table))
-                forms[constraint.table] = merged, size_of(merged)
+                forms[constraint.table] = _form(constraint.table)
             merged, size = forms[constraint.table]
-            scope, view = self._names(constraint.scope), self._store(view, constraint.scope, merged)
+            scope, shown = self._names(constraint.scope), self._store(view, constraint.scope, merged)
             rows.append(
-                (number, _name(constraint), scope, constraint.forbidden, len(constraint.table), *size, view)
+                (number, _name(constraint), scope, constraint.forbidden, len(constraint.table), *size, shown)
             )
         types = {"id": _NUMBER, "name": _TEXT, "scope": _TEXTS, "forbidden": pa.bool_(), "rows": _NUMBER}
         return _table(types | {"tuples": None, "ctuples": _NUMBER, "view": _TEXT}, rows)
@@ -166,6 +184,12 @@ class _Tables:
         limits.reserve(3 * sum(piece.nbytes for piece in pieces), "the relations to inspect")
         columns = map(arrow_array, np.concatenate(pieces, axis=1))
         return pa.table(dict(zip(("storage", "position", "ctuple", "code"), columns, strict=True)))
+
+
+def _values_in_sets(table: Table) -> int:
+    """How many more entries than cells the table has in long form."""
+    with_sets = (column for column, sets in enumerate(table.sets) if sets)
+    return sum(int(np.diff(table.members(i)[0])[table.cells[i]].sum()) - len(table) for i in with_sets)
 
 
 def _name(constraint: Constraint) -> str:

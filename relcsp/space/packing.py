@@ -79,6 +79,8 @@ def unpack(text: str, data: bytes) -> tuple[Compiled, Choices]:
         if isinstance(entry, dict):
             return np.array(entry["text"], object)
         kind, stored, shape, offset = entry
+        if np.dtype(stored).kind not in "biuf":
+            raise ValueError("an array of objects would be read as addresses")
         return np.ndarray(shape, stored, data, offset).astype(kind)
 
     domains = [
@@ -92,7 +94,7 @@ def unpack(text: str, data: bytes) -> tuple[Compiled, Choices]:
         for name, domain, hidden, rest in header["variables"]
     )
     tables = [
-        Table(get(cells), tuple(sizes), tuple(tuple(map(get, column)) for column in sets))
+        _checked(Table(get(cells), tuple(sizes), tuple(tuple(map(get, column)) for column in sets)))
         for cells, sizes, sets in header["tables"]
     ]
     constraints = tuple(
@@ -115,7 +117,26 @@ def unpack(text: str, data: bytes) -> tuple[Compiled, Choices]:
         header["goal"] and _goal(*header["goal"]),
         built=Circuit(tuple(sizes), get(starts), get(children), get(layer_starts), get(layer_is_and), root),
     )
+    if not all(_fits(constraint, compiled.network.sizes) for constraint in constraints):
+        raise ValueError("a table does not fit its scope")
     return compiled, {number: get(positions) for number, positions in header["choices"]}
+
+
+def _fits(constraint: Constraint, sizes: tuple[int, ...]) -> bool:
+    return constraint.table.sizes == tuple(sizes[v] for v in constraint.scope) and min(constraint.scope) >= 0
+
+
+def _checked(table: Table) -> Table:
+    """Compiled search indexes by codes without looking at them."""
+    for cells, size, sets in zip(table.cells, table.sizes, table.sets, strict=True):
+        members = np.concatenate([np.zeros(1, np.int64), *sets])
+        if (
+            cells.dtype.kind != "u"
+            or cells.max(initial=0) >= size + len(sets)
+            or not 0 <= members.min() <= members.max() < size
+        ):
+            raise ValueError("a code is out of range")
+    return table
 
 
 def _goal(terms: list[Any], offset: int, maximize: bool) -> Goal:

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from contextlib import closing
+from contextlib import closing, suppress
 
 import duckdb
 
@@ -59,9 +59,11 @@ def restore(path: str | os.PathLike[str]) -> tuple[Compiled, Choices, Inspection
         tables = {name: database.sql(f"FROM {STORE}.{name}").to_arrow_table() for name in TABLES}
     header, digest = headers[0] if len(headers) == 1 else ("", None)
     data = b"".join(piece for (piece,) in pieces)
-    if versions != [(FORMAT_VERSION,)] or digest != _digest(header or "", data):
-        raise InputError(f"{path} is damaged: it has changed since it was saved; compile the problem again")
-    return *unpack(header, data), Inspection(tables)
+    # Anyone can work out a digest, so what follows must not trust the file either.
+    with suppress(ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError):
+        if versions == [(FORMAT_VERSION,)] and digest == _digest(header, data):
+            return *unpack(header, data), Inspection.checked(tables)
+    raise InputError(f"{path} is damaged: it has changed since it was saved; compile the problem again")
 
 
 def _digest(header: str, data: bytes) -> str:

@@ -15,7 +15,17 @@ from relcsp.model import limits
 from relcsp.model.errors import InputError
 
 STORE = "relcsp_store"
-TABLES = ("variables", "labels", "constraints", "nodes", "steps", "cells", "relations")
+TABLES = {
+    "variables": "id name type size constraints hidden",
+    "labels": "variable code value",
+    "constraints": "id name scope forbidden rows tuples ctuples view",
+    "nodes": "node parent bag cover constraints rows_before ctuples_before rows_after ctuples_after "
+    "estimated_rows empty view",
+    "steps": "step node operation engine result sql rows_in rows seconds",
+    "cells": "storage position ctuple code",
+    "relations": "view storage scope",
+}
+SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
 # Each view takes a millisecond to make. The view `cells` has every relation in any case.
 _MOST_RELATION_VIEWS = 2000
 
@@ -23,6 +33,23 @@ _MOST_RELATION_VIEWS = 2000
 @dataclass(frozen=True)
 class Inspection:
     tables: dict[str, pa.Table]
+
+    @staticmethod
+    def checked(tables: dict[str, pa.Table]) -> "Inspection":
+        """From a file. Types and numbers go into SQL unquoted, so anything else there is a ValueError."""
+        variables, relations = tables["variables"], tables["relations"]
+        scopes = relations["scope"].to_pylist()
+        if not (
+            all(tables[name].column_names == columns.split() for name, columns in TABLES.items())
+            and set(variables["type"].to_pylist()) <= set(SQL_TYPES.values())
+            and all(
+                type(name) is str for name in variables["name"].to_pylist() + relations["view"].to_pylist()
+            )
+            and all(type(storage) is int for storage in relations["storage"].to_pylist())
+            and all(type(v) is int and 0 <= v < len(variables) for scope in scopes for v in scope)
+        ):
+            raise ValueError("these are not the tables behind the views")
+        return Inspection(tables)
 
     def query(self, query: str) -> pa.Table:
         """Each query gets a database of its own, so none can change what another sees."""

@@ -97,12 +97,26 @@ def test_any_client_can_query_a_saved_space(problem, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == [path.name]
 
 
+def resigned(header):
+    digest = "sha256(encode(header) || (SELECT data FROM relcsp_store.arrays))"
+    return (
+        f"UPDATE relcsp_store.header SET header = {header}; UPDATE relcsp_store.header SET sha256 = {digest}"
+    )
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ("UPDATE relcsp_format SET version = 99", "newer relcsp, in format version 99"),
         ("UPDATE relcsp_store.header SET header = replace(header, 'road', 'toad')", "damaged"),
         ("DROP TABLE relcsp_store.arrays", "damaged"),
+        ("UPDATE relcsp_store.variables SET type = 'INT[]; SELECT 1; --'", "damaged"),
+        ("ALTER TABLE relcsp_store.relations ALTER storage TYPE VARCHAR", "damaged"),
+        ("UPDATE relcsp_store.relations SET scope = [99]", "damaged"),
+        ("ALTER TABLE relcsp_store.nodes DROP bag", "damaged"),
+        (resigned("'{}'"), "damaged"),
+        (resigned("replace(header, '|u1', 'O')"), "damaged"),
+        (resigned("replace(header, '[3, 4]', '[3, 2]')"), "damaged"),
         ("DROP TABLE relcsp_format", "not a saved space"),
         (lambda data: data[: len(data) // 2], "damaged"),
         (lambda data: b"size,kind\n", "not a saved space"),
@@ -151,3 +165,25 @@ def test_a_name_from_an_undecodable_file_name_is_shown():
     problem = relcsp.Problem()
     problem.allow({"a": [1]}, name="gr\udcf6n")
     assert problem.compile().sql("SELECT name FROM constraints").item() == "gr?n"
+
+
+@pytest.mark.parametrize("method", ["auto", "btd"])
+def test_a_space_is_saved_though_its_views_would_be_huge(method, tmp_path, monkeypatch):
+    monkeypatch.setattr("relcsp.space.inspection._FEW_BYTES", 10**6)
+    monkeypatch.setattr("relcsp.space.inspection._MOST_VALUES_IN_SETS", 100)
+    problem, names = relcsp.Problem(), [f"x{i}" for i in range(40)]
+    for name in names:
+        problem.variable(name, [0, 1])
+    problem.allow([[1 if i % 20 == row else relcsp.ANY for i in range(40)] for row in range(20)], names)
+    problem.compile(method, memory_limit="100MB").save(tmp_path / "space.duckdb")
+    loaded = relcsp.load(tmp_path / "space.duckdb")
+    assert loaded.count() == 4**20 - 3**20
+    assert loaded.sql("SELECT tuples, ctuples, view FROM constraints").rows() == [(None, 20, None)]
+    assert loaded.sql("SELECT rows_after FROM nodes").rows() == [(None,)]
+
+
+def test_a_digest_worked_out_again_is_accepted(problem, tmp_path):
+    problem.compile().save(path := tmp_path / "space.duckdb")
+    with duckdb.connect(path) as client:
+        client.execute(resigned("replace(header, 'road', 'toad')"))
+    assert "toad" in relcsp.load(path).valid()["kind"]
