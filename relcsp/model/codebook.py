@@ -9,7 +9,7 @@ import numpy as np
 
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, suggestion
-from relcsp.model.values import Domain, Value, parsed, position_of
+from relcsp.model.values import Domain, Listed, Value, parsed, position_of
 
 DIGIT_BASE = 64
 _MANY_VALUES = 5000
@@ -60,17 +60,25 @@ class Variable:
 
     def position(self, value: Any) -> int:
         """Where a user's value, or its spelling as text, is in the domain. An unknown one is an error."""
+        value = value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
         if isinstance(value, str) and self.domain.kind != "text":
             value = parsed(value)
         if (position := position_of(self.domain, value)) >= 0:
             return position
         known = self.domain.at(np.arange(min(self.domain.size, _MANY_VALUES))).tolist()
         hint = suggestion(value, known)
-        if self.domain.kind == "numbers" and isinstance(value, int | float):
-            hint = f"; did you mean {min(known, key=lambda other: abs(other - value))!r}?"
+        if self.domain.kind == "numbers" and isinstance(value, int | float) and abs(value) < 2**63:
+            hint = f"; did you mean {self._nearest(value)!r}?"
         elif not hint and 0 < self.domain.size <= 12:
             hint = f"; its values are {', '.join(map(repr, known))}"
         raise InputError(f"the variable {self.name!r} has no value {value!r}{hint}")
+
+    def _nearest(self, number: float) -> Value:
+        if isinstance(self.domain, Listed):
+            return self.domain.values[np.abs(self.domain.values - float(number)).argmin()].item()
+        parts = self.domain.ranges
+        near = (p[min(max(round((number - p.start) / p.step), 0), len(p) - 1)] for p in parts)
+        return min(near, key=lambda value: abs(value - number))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.codebook import Codebook
+from relcsp.model.codebook import Codebook, Variable
 from relcsp.model.errors import InputError
 from relcsp.model.network import Constraint
-from relcsp.model.rows import SET_TYPES
 from relcsp.model.table import Table
-from relcsp.model.values import ANY
+from relcsp.model.values import ANY, all_values, domain_of, is_collection
 
 Choices = Mapping[int, Array]
 
@@ -22,13 +22,27 @@ def stacked(codebook: Codebook, earlier: Choices, choices: Mapping[str, Any]) ->
     result = dict(earlier)
     for name, choice in choices.items():
         number = codebook.number(name)
-        if choice is not ANY:
-            values = choice if isinstance(choice, SET_TYPES) else [choice]
-            positions = {codebook.variables[number].position(value) for value in values}
-            if number in result:
-                positions &= set(result[number].tolist())
-            result[number] = np.array(sorted(positions), np.int64)
+        if (positions := _positions(codebook.variables[number], choice)) is not None:
+            result[number] = (
+                np.intersect1d(positions, result[number], True) if number in result else positions
+            )
     return result
+
+
+def _positions(variable: Variable, choice: Any) -> Array | None:
+    """Ascending; None for a wildcard."""
+    if isinstance(choice, range) and variable.domain.kind == "numbers":
+        wanted = domain_of(choice, variable.name)
+        limits.reserve(100 * wanted.size, f"a choice of {wanted.size:,} values")
+        positions = variable.domain.locate(all_values(wanted))
+        if (positions >= 0).all():
+            return np.sort(positions)
+        choice = wanted.at((positions < 0).nonzero()[0][:1])
+    choice = choice.to_pylist() if hasattr(choice, "to_pylist") else choice
+    values = list(choice) if is_collection(choice) and not isinstance(choice, Mapping) else [choice]
+    if any(value is ANY for value in values):
+        return None
+    return np.array(sorted({variable.position(value) for value in values}), np.int64)
 
 
 def as_constraint(codebook: Codebook, number: int, positions: Array) -> Constraint:

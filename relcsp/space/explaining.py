@@ -35,6 +35,8 @@ class Explanation:
             return "There is no solution: a variable has no values."
         if self.give_up is None:
             return f"There is no solution, whatever is chosen. These constraints conflict:{rules}\nRelax one."
+        if set() in self.choices.values():
+            return f"The choices for {next(iter(self.choices))} have no value in common: give one of them up."
         together = " together" * (len(self.choices) > 1)
         cause = f", because of:{rules}" if rules else "."
         remedy = f"To get a solution, give up {_in_words(self.give_up)}."

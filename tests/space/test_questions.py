@@ -202,3 +202,22 @@ def test_threads_can_share_a_space():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(ask, range(8))) == [(2**11, [colour % 3], 12) for colour in range(8)]
+
+
+def test_a_choice_is_any_collection_and_a_slip_gets_the_nearest_value():
+    problem = relcsp.Problem()
+    problem.variable("x", range(0, 10**8, 2))
+    problem.forbid([(4,)], ["x"])
+    space = problem.compile()
+    for choice in (
+        pl.Series([2, 4, 6]),
+        pl.Series([2, 4, 6]).to_arrow(),
+        {2: 0, 6: 0}.keys(),
+        range(6, 0, -2),
+    ):
+        assert space.given({"x": choice}).valid() == {"x": [2, 6]}
+    assert space.given({"x": [relcsp.ANY]}).count() == space.count()
+    for choice, nearest in ((10**9, 10**8 - 2), (70_000.4, 70_000), (range(-1, 9), 0)):
+        with pytest.raises(relcsp.InputError, match=f"did you mean {nearest}\\?"):
+            space.given({"x": choice})
+    assert "x have no value in common" in str(space.given({"x": 2}).explain({"x": 6}))
