@@ -11,6 +11,7 @@ from relcsp.model.limits import Progress
 
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
+_LARGEST_TOTAL = 10**15
 
 
 class _Bar:
@@ -23,7 +24,8 @@ class _Bar:
         self.thread.start()
 
     def update(self, phase: str, done: int, total: int | None) -> None:
-        self.latest = phase, done, total
+        # A total that is never reached tells nothing, and may be too long to print.
+        self.latest = phase, done, total if total and total < _LARGEST_TOTAL else None
 
     def _draw(self) -> None:
         started = time.time()

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Integral, Number
 from typing import Any
 
@@ -200,8 +200,9 @@ def whole(number: Any, what: str) -> int:
     return int(number)
 
 
+@lru_cache(maxsize=256)
 def digits(number: int) -> str:
-    """`str` refuses an integer of over 4,300 digits."""
+    """`str` refuses an integer of over 4,300 digits. Such counts are slow to spell, and tend to repeat."""
     return str(number) if abs(number) < 10**4000 else f"{Decimal(number):f}"
 
 

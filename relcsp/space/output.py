@@ -31,7 +31,10 @@ def reader(
                 else arrow_array(codebook.decode(number, codes))
                 for number, known in zip(numbers, values, strict=True)
             ]
-            yield pa.RecordBatch.from_arrays(columns, schema=schema)
+            if columns:
+                yield pa.RecordBatch.from_arrays(columns, schema=schema)
+            else:  # With no variables, a solution is a row all the same.
+                yield pa.record_batch({"": pa.nulls(np.shape(codes)[1])}).select([])  # type: ignore[arg-type]
 
     return pa.RecordBatchReader.from_batches(schema, decoded())
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -74,7 +75,9 @@ class Space:
         """Solutions drawn independently and exactly uniformly; none if there are none."""
         from relcsp.space.output import frame
 
-        return frame(self._sampled(n, seed).read_all())
+        batches = self._sampled(n, seed)
+        limits.reserve(8 * int(n) * len(batches.schema), "the sample")
+        return frame(batches.read_all())
 
     def solutions(
         self, variables: Iterable[str] | None = None, limit: int | None = None
@@ -111,14 +114,15 @@ class Space:
                 wider = Network((*network.sizes, *parsed.sizes), (*network.constraints, *parsed.tables))
                 space = Space(self._compiled.of(wider), self._choices)
             signed = {variable: sign * prices for variable, prices in parsed.on_codes.items()}
-            found = list(islice(cheapest(*space._state, signed), whole(k, "k")))
+            found = list(islice(cheapest(*space._state, signed), min(whole(k, "k"), sys.maxsize)))
         batches = [np.array([codes for _, codes in found]).T] if found else []
         rows = frame(reader(self._codebook, self._numbers(None), batches).read_all())
         name = "cost"
         while name in rows.columns:
             name += "_"
         totals = [parsed.amount(sign * total + offset) for total, _ in found]
-        return rows.hstack([exact_series(name, totals, parsed.places)])
+        total = exact_series(name, totals, parsed.places)
+        return rows.hstack([total]) if rows.width else total.to_frame()
 
     def explain(
         self, choices: Mapping[str, Any] | None = None, *, time_limit: float | None = None
@@ -235,6 +239,15 @@ class Space:
             entries[in_rest] //= int(in_rest.sum())
         return variable.domain.at(positions[entries != 0]), entries[entries != 0]
 
+    def _possible(self, number: int) -> Array:
+        """Every position in an ordinary domain; in a very large one, those that some solution has."""
+        variable, (circuit, on) = self._codebook.variables[number], self._state
+        if variable.rest is None:
+            return np.arange(variable.domain.size)
+        return variable.domain.locate(
+            self._alive(number, tallies.used(circuit, on)[circuit.literals(number)])[0]
+        )
+
     def _numbers(self, variables: Iterable[str] | None) -> list[int]:
         if variables is None:
             return list(self._codebook.visible.values())
@@ -249,7 +262,7 @@ class Space:
     def _costs(self, costs: Any, maximize: bool) -> tuple[Costs, int, bool]:
         compiled = self._compiled
         if costs is not None:
-            return read_costs(costs, self._codebook, compiled.costs), 0, maximize
+            return read_costs(costs, self._codebook, compiled.costs, self._possible), 0, maximize
         if compiled.goal is None or compiled.network.objective is None:
             known = f", such as {next(iter(compiled.costs))!r}" if compiled.costs else ""
             raise InputError(f"the problem has no objective: name the costs{known}")

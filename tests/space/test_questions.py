@@ -221,3 +221,31 @@ def test_a_choice_is_any_collection_and_a_slip_gets_the_nearest_value():
         with pytest.raises(relcsp.InputError, match=f"did you mean {nearest}\\?"):
             space.given({"x": choice})
     assert "x have no value in common" in str(space.given({"x": 2}).explain({"x": 6}))
+
+
+def test_costs_on_a_very_large_domain_go_by_the_values_in_use():
+    problem = relcsp.Problem()
+    problem.variable("price", range(10**8))
+    problem.allow([("city", 70_000), ("road", 5), ("road", 9)], ["kind", "price"])
+    space = problem.compile()
+    assert space.best("price", k=10**30)["cost"].to_list() == [5, 9, 70_000]
+    rebate = {"price": [relcsp.ANY, {5, 70_000}], "kind": ["road", "city"], "cost": [3, -1]}
+    assert space.best(rebate, k=3)["cost"].to_list() == [-1, 3, 3]
+    assert space.given({"price": 6}).best("price").is_empty()
+
+
+@pytest.mark.parametrize("form", [dict, pl.DataFrame, lambda columns: pl.DataFrame(columns).to_arrow()])
+def test_decimals_in_a_table_of_costs_stay_exact(form):
+    cost = Decimal("12345678901234567.89")
+    assert colourings(2, 2).best(form({"x0": [1], "cost": [cost]}), maximize=True)["cost"][0] == cost
+
+
+def test_the_empty_solution_is_one_row():
+    space = relcsp.Problem().compile()
+    assert space.solutions().read_all().to_pylist() == [{}]
+    assert space.best({}, k=2).to_dicts() == [{"cost": 0}]
+
+
+def test_a_sample_that_cannot_fit_is_refused():
+    with pytest.raises(relcsp.LimitError, match="the sample needs"):
+        colourings(2, 2).sample(10**15)
