@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,13 @@ Named = list[tuple[Any, Any]]
 _ROW_TYPES = (list, tuple, np.ndarray, Mapping)
 
 
-def to_rows(data: Any, scope: Sequence[str] | None, where: str) -> tuple[tuple[str, ...], Rows]:
-    """The variables and rows of a table. `where` begins error messages, as in "the table 'frames'"."""
+def to_rows(
+    data: Any, scope: Sequence[str] | None, where: str, exact: str | None = None
+) -> tuple[tuple[str, ...], Rows]:
+    """The variables and rows of a table. `where` begins error messages, as in "the table 'frames'".
+
+    Decimals in the column named `exact` become text, where elsewhere they become floats.
+    """
     names = None if scope is None else _checked_scope(scope, where)
     columns = _frame_columns(data, names, where)
     if columns is None:
@@ -29,13 +35,20 @@ def to_rows(data: Any, scope: Sequence[str] | None, where: str) -> tuple[tuple[s
     coded = []
     for name, cells in chosen:
         limits.check()
-        coded.append(_column(cells, f"{where}, column {name!r}"))
+        coded.append(_column(_exact(cells) if name == exact else cells, f"{where}, column {name!r}"))
         if len(coded[-1].cells) != len(coded[0].cells):
             raise InputError(
                 f"{where}: the column {name!r} has {len(coded[-1].cells)} rows, "
                 f"but {chosen[0][0]!r} has {len(coded[0].cells)}"
             )
     return tuple(name for name, _ in chosen), Rows(tuple(coded), len(coded[0].cells))
+
+
+def _exact(cells: Any) -> Any:
+    listed = cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells)
+    if not any(isinstance(cell, Decimal) for cell in listed):
+        return cells
+    return [cell if cell is None else str(cell) for cell in listed]
 
 
 def _checked_scope(scope: Any, where: str) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """A user's costs as integers on the network's variables. Decimals are scaled, so money stays exact."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from numbers import Integral
@@ -12,11 +12,14 @@ from relcsp.compression.ctuples import complement, disjoint
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import Listing
-from relcsp.model.errors import InputError, UnsupportedError, suggestion
+from relcsp.model.errors import InputError, suggestion
 from relcsp.model.network import Constraint
 from relcsp.model.rows import Rows
 from relcsp.model.table import Table
-from relcsp.model.values import all_values
+from relcsp.space.choices import as_constraint
+
+# The positions in a variable's domain that a solution may have.
+Possible = Callable[[int], Array]
 
 _MOST_DECIMAL_PLACES = 30
 
@@ -43,8 +46,8 @@ class Costs:
         return Decimal(f"{total}e-{self.places}") if self.places else total
 
 
-def read_costs(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> Costs:
-    lists = list(_price_lists(given, codebook, named))
+def read_costs(given: Any, codebook: Codebook, named: Mapping[str, Any], possible: Possible) -> Costs:
+    lists = list(_price_lists(given, codebook, named, possible))
     places = max((-int(amount.as_tuple().exponent) for found in lists for amount in found.amounts), default=0)
     if places > _MOST_DECIMAL_PLACES:
         raise InputError(f"a cost has {places} decimal places: round it to {_MOST_DECIMAL_PLACES} or fewer")
@@ -55,10 +58,9 @@ def read_costs(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> Cost
         prices, labels = np.unique(np.array([0, *scaled], object), return_inverse=True)
         # Label 0 is for the tuples that are not listed, which cost nothing.
         prices, labels = np.append(np.array([0], object), prices), labels[1:][which] + 1
-        scope = tuple(carrier for number in numbers for carrier in codebook.carriers(number))
-        cells = np.vstack(
-            [codebook.spell(number, row) for number, row in zip(numbers, positions, strict=True)]
-        )
+        spelled = [as_constraint(codebook, *pair) for pair in zip(numbers, positions, strict=True)]
+        scope = tuple(variable for column in spelled for variable in column.scope)
+        cells = np.vstack([column.table.cells for column in spelled])
         rows = Table.plain(cells, [codebook.variables[variable].size for variable in scope])
         if len(disjoint(rows)) < len(
             disjoint(Table.plain(np.vstack([cells, labels]), [*rows.sizes, len(prices)]))
@@ -77,18 +79,20 @@ def read_costs(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> Cost
     return costs
 
 
-def _price_lists(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> Iterator[_PriceList]:
+def _price_lists(
+    given: Any, codebook: Codebook, named: Mapping[str, Any], possible: Possible
+) -> Iterator[_PriceList]:
     if isinstance(given, str):
         spellings = [name for name in named if name.casefold() == given.casefold()]
         if given in named or (spellings and given not in codebook.visible):
-            yield from _price_lists(named[given if given in named else spellings[0]], codebook, {})
+            yield from _price_lists(named[given if given in named else spellings[0]], codebook, {}, possible)
         else:
-            yield _own(given, codebook, named)
+            yield _own(given, codebook, named, possible)
     elif isinstance(given, Listing):
-        yield _from_rows(given.scope, given.rows, codebook)
+        yield _from_rows(given.scope, given.rows, codebook, possible)
     elif isinstance(given, list | tuple):
         for item in given:
-            yield from _price_lists(item, codebook, named)
+            yield from _price_lists(item, codebook, named, possible)
     elif isinstance(given, Mapping) and all(isinstance(prices, Mapping) for prices in given.values()):
         yield from (_from_dict(scope, prices, codebook) for scope, prices in given.items())
     elif isinstance(given, Mapping) and "cost" not in given:
@@ -96,10 +100,10 @@ def _price_lists(given: Any, codebook: Codebook, named: Mapping[str, Any]) -> It
     else:
         from relcsp.formats.frames import to_rows
 
-        yield _from_rows(*to_rows(given, None, "the table of costs"), codebook)
+        yield _from_rows(*to_rows(given, None, "the table of costs", exact="cost"), codebook, possible)
 
 
-def _own(name: str, codebook: Codebook, named: Mapping[str, Any]) -> _PriceList:
+def _own(name: str, codebook: Codebook, named: Mapping[str, Any], possible: Possible) -> _PriceList:
     """A numeric variable costs its own value."""
     if name not in codebook.visible:
         hint = suggestion(name, [*named, *codebook.visible])
@@ -107,12 +111,9 @@ def _own(name: str, codebook: Codebook, named: Mapping[str, Any]) -> _PriceList:
     variable = codebook.variables[codebook.visible[name]]
     if variable.domain.kind not in ("numbers", None):
         raise InputError(f"the variable {name!r} cannot be a cost: its values are {variable.domain.kind}")
-    if variable.rest is None:
-        positions, values = np.arange(variable.domain.size), all_values(variable.domain)
-    else:
-        raise UnsupportedError(f"the variable {name!r} has too many values to be a cost: declare fewer")
-    amounts = [_amount(value, name) for value in values.tolist()]
-    return _PriceList((codebook.visible[name],), positions[None], amounts, positions)
+    positions = possible(codebook.visible[name])
+    amounts = [_amount(value, name) for value in variable.domain.at(positions).tolist()]
+    return _PriceList((codebook.visible[name],), positions[None], amounts, np.arange(len(positions)))
 
 
 def _from_dict(scope: Any, prices: Mapping[Any, Any], codebook: Codebook) -> _PriceList:
@@ -130,7 +131,7 @@ def _from_dict(scope: Any, prices: Mapping[Any, Any], codebook: Codebook) -> _Pr
     return _PriceList(numbers, positions, amounts, np.arange(len(amounts)))
 
 
-def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook) -> _PriceList:
+def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook, possible: Possible) -> _PriceList:
     columns = dict(zip(scope, rows.columns, strict=True))
     if (cost := columns.pop("cost", None)) is None or not columns or cost.sets:
         raise InputError("a table of costs needs a column 'cost' with one number a row, beside the variables")
@@ -139,12 +140,16 @@ def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook) -> _Price
     for number, column in zip(numbers, columns.values(), strict=True):
         variable = codebook.variables[number]
         known = np.array([variable.position(value) for value in column.values.tolist()], np.int64)
-        sets = tuple(np.arange(variable.domain.size) if s is None else known[s] for s in column.sets)
-        cell_codes = np.append(known, variable.domain.size + np.arange(len(sets)))
-        kept, found = np.arange(len(picked)), cell_codes[column.cells[picked]]
-        if sets:
-            kept, found = Table(found[None], (variable.domain.size,), (sets,)).pairs(0)
-        picked, positions = picked[kept], [*(earlier[kept] for earlier in positions), found]
+        if any(members is None for members in column.sets):
+            known = np.append(known, possible(number))
+        sets = tuple(np.arange(len(column.values), len(known)) if s is None else s for s in column.sets)
+        cells = column.cells[picked].astype(np.int64)
+        cells[cells >= len(column.values)] += len(known) - len(column.values)
+        kept, found = Table(cells[None], (len(known),), (sets,)).pairs(0)
+        picked, positions = (
+            picked[kept],
+            [*(earlier[kept] for earlier in positions), known[found.astype(np.int64)]],
+        )
     amounts = [_amount(value, "a row") for value in cost.values.tolist()]
     return _PriceList(numbers, np.array(positions), amounts, cost.cells[picked])
 
@@ -156,7 +161,8 @@ def _amount(cost: Any, what: str) -> Decimal:
     except InvalidOperation:
         amount = Decimal("NaN")
     if not amount.is_finite() or amount.adjusted() > 100:
-        raise InputError(f"the cost of {what} must be a finite decimal number, not {cost!r}")
+        shown = f"{amount:.3e}" if amount.is_finite() else repr(cost)
+        raise InputError(f"the cost of {what} must be a decimal number of at most 100 digits, not {shown}")
     return amount
 
 
