@@ -11,6 +11,7 @@ from relcsp.compression.ctuples import complement, disjoint
 from relcsp.engines.layout import MOST_MASKED_VALUES
 from relcsp.joins.algebra import CROSSOVER_ROWS, Algebra, Part
 from relcsp.joins.forms import compressed
+from relcsp.model import limits
 from relcsp.model.errors import require_one_of
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
@@ -20,6 +21,7 @@ _FEW_TUPLES = 4096
 # A table this small is compressed before DuckDB gets it: that takes less time than one statement.
 _FEW_ROWS = 4096
 _MOST_ROWS_TO_PROJECT = 300_000
+_FEW_BYTES, _BYTES_PER_ROW = 5 * 10**7, 100
 
 
 class Input(NamedTuple):
@@ -54,7 +56,9 @@ class Inputs:
         if self.compressor is None and table.volumes().sum() > _MOST_ROWS_TO_PROJECT:
             return None
         part = self._cached(
-            (table, columns), scope, lambda: self._make(disjoint(table.projected(columns)), False)
+            (table, columns),
+            scope,
+            lambda: self._make(self._bounded(disjoint, table.projected(columns)), False),
         ).part
         return part if self.algebra.spread(part).tuples < math.prod(part.layout.sizes.values()) else None
 
@@ -80,10 +84,17 @@ class Inputs:
             part, excludes = self._made[key]
         return Input(part.renamed(scope), excludes)
 
+    def _bounded(self, rewrite: Callable[[Table], Table], table: Table) -> Table:
+        """Rewriting rows with sets can multiply them, so it gets the allowance that a join would."""
+        if table.is_plain or self.algebra.most_rows == math.inf:
+            return rewrite(table)
+        with limits.within(memory_limit=int(_FEW_BYTES + _BYTES_PER_ROW * self.algebra.most_rows)):
+            return rewrite(table)
+
     def _make(self, table: Table, forbidden: bool) -> Input:
         fits_masks = max(table.sizes) <= MOST_MASKED_VALUES
         if forbidden and math.prod(table.sizes) > _FEW_TUPLES and not (self.compressor and fits_masks):
-            return Input(self.algebra.load(table.expanded()), excludes=True)
+            return Input(self.algebra.load(self._bounded(Table.expanded, table)), excludes=True)
         in_memory = self.algebra.choice == "duckdb" and len(table) <= _FEW_ROWS
         algebra = Algebra("memory", self.algebra.semiring) if in_memory else self.algebra
         if self.compressor not in (None, "merge") and fits_masks:
@@ -98,11 +109,11 @@ class Inputs:
 
     def _merged(self, algebra: Algebra, table: Table, forbidden: bool) -> Part:
         if forbidden:
-            table = complement(table)
+            table = self._bounded(complement, table)
         elif algebra.semiring is not None and not table.is_plain:
-            table = disjoint(table)
+            table = self._bounded(disjoint, table)
         if self.compressor is None:
-            table = table.expanded()
+            table = self._bounded(Table.expanded, table)
         part = algebra.load(table)
         # Repeated rows change no decision, and finding them is most of the work on a large table.
         harmless = algebra.semiring is None and algebra.steps is None and part.rows >= CROSSOVER_ROWS

@@ -210,6 +210,5 @@ def _supported(table: Table, domains: tuple[Domain, ...]) -> list[Domain]:
 def _holds_every_tuple(table: Table, every: int) -> bool:
     if every > 2**50 or (len(table) if table.is_plain else table.volumes().sum()) < every:
         return False
-    return bool(
-        table.volumes().max() == every or (len(table) < 64 and disjoint(table).volumes().sum() == every)
-    )
+    small = len(table) < 64 and every <= _MOST_TUPLES_TO_COMPLEMENT
+    return bool(table.volumes().max() == every or (small and disjoint(table).volumes().sum() == every))

@@ -134,3 +134,10 @@ def test_forbidden_rows_leave_their_wildcards_behind(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("relcsp.joins.simplify._MOST_TUPLES_TO_COMPLEMENT", 0)
         assert_agrees_with_brute_force(network, Settings("memory"), simplified=True)
+
+
+def test_separating_overlapping_rows_keeps_to_the_allowance():
+    rows = [[1 if column % 25 == row else [0, 1] for column in range(50)] for row in range(25)]
+    network = Network((2,) * 50, (Constraint(tuple(range(50)), Table.of(rows, [2] * 50)),))
+    with pytest.raises(TooLargeError, match=r"over the limit of 50\.1 MB"):
+        passes.count(passes.prepare(network), {}, Settings("memory", most_rows=1000))
