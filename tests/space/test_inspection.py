@@ -187,3 +187,11 @@ def test_a_digest_worked_out_again_is_accepted(problem, tmp_path):
     with duckdb.connect(path) as client:
         client.execute(resigned("replace(header, 'road', 'toad')"))
     assert "toad" in relcsp.load(path).valid()["kind"]
+
+
+def test_any_result_becomes_a_frame(problem):
+    space = problem.compile()
+    found = space.sql("SELECT 1 AS a, 2 AS a, INTERVAL 1 DAY AS i, 5::BIGNUM AS n")
+    assert found.to_dicts() == [{"a": 1, "a_2": 2, "i": "1 day", "n": "5"}]
+    assert space.sql("FROM nodes a, nodes b").shape == (4, 24)
+    assert not any("arrow" in name for name in space.sql("SHOW TABLES")["name"])
