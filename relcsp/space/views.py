@@ -28,6 +28,7 @@ TABLES = {
 SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
 # Each view takes a millisecond to make. The view `cells` has every relation in any case.
 _MOST_RELATION_VIEWS = 2000
+_UNPORTABLE = r"\b(INTERVAL|UNION|BIGNUM|BIT|VARIANT)\b"
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Inspection:
                 cursor.execute("SET GLOBAL preserve_insertion_order = true")
                 self.install(cursor, "VIEW", wanted)
                 result = cursor.sql(query)
-                return pa.table({}) if result is None else result.to_arrow_table()
+                return pa.table({}) if result is None else _portable(result).to_arrow_table()
             except (duckdb.InterruptException, duckdb.OutOfMemoryException):
                 raise
             except duckdb.Error as error:
@@ -72,10 +73,11 @@ class Inspection:
 
     def install(self, cursor: duckdb.DuckDBPyConnection, kind: str, relations: Sequence[int]) -> None:
         """Put the tables in the database as a TABLE or VIEW each, and the views over them."""
-        cursor.execute(f"CREATE SCHEMA {STORE}")
+        cursor.execute(f"CREATE SCHEMA {STORE}; USE {STORE}")
         for name, table in self.tables.items():
-            cursor.register(f"arrow_{name}", table)
-            cursor.execute(f"CREATE {kind} {STORE}.{name} AS FROM arrow_{name}")
+            rows = cursor.from_arrow(table)
+            (rows.create_view if kind == "VIEW" else rows.create)(name)
+        cursor.execute("USE main")
         for file in ("views.sql", "queries.sql"):
             cursor.execute((_sql_folder() / file).read_text(encoding="utf-8"))
         for done, statement in enumerate(self._relation_views(relations[:_MOST_RELATION_VIEWS])):
@@ -101,6 +103,18 @@ class Inspection:
             unnested = "".join(f", unnest(t.c{i}) u{i}(v)" for i in range(len(scope)))
             values = ", ".join(f"u{i}.v AS {column}" for i, column in enumerate(columns))
             yield f"CREATE VIEW tuples.{quoted(view)} AS SELECT {values} FROM {source}{unnested}"
+
+
+def _portable(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """A frame needs distinct names, and gets as text the types that it lacks."""
+    names = (
+        result.columns if len(set(result.columns)) == len(result.columns) else distinct_names(result.columns)
+    )
+    casts = ["::VARCHAR" * bool(re.search(_UNPORTABLE, str(kind))) for kind in result.types]
+    if names == result.columns and not any(casts):
+        return result
+    columns = enumerate(zip(casts, names, strict=True), 1)
+    return result.project(", ".join(f"#{place}{cast} AS {quoted(name)}" for place, (cast, name) in columns))
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
