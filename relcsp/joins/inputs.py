@@ -21,6 +21,7 @@ _FEW_TUPLES = 4096
 # A table this small is compressed before DuckDB gets it: that takes less time than one statement.
 _FEW_ROWS = 4096
 _MOST_ROWS_TO_PROJECT = 300_000
+_MOST_CELLS_TO_COMPLEMENT = 2**21
 _FEW_BYTES, _BYTES_PER_ROW = 5 * 10**7, 100
 
 
@@ -28,6 +29,13 @@ class Input(NamedTuple):
     part: Part
     # Whether the part lists what is forbidden, to be removed by an anti-join.
     excludes: bool = False
+
+
+def is_dear_to_complement(constraint: Constraint) -> bool:
+    table = constraint.table
+    if not constraint.forbidden or not table.is_plain:
+        return False
+    return min(len(table) * max(table.sizes), math.prod(table.sizes)) > _MOST_CELLS_TO_COMPLEMENT
 
 
 class Inputs:
@@ -42,8 +50,13 @@ class Inputs:
         self._latest_large: object = None
         self._lock = threading.RLock()
 
-    def of(self, constraint: Constraint) -> Input:
+    def of(self, constraint: Constraint, bound: Collection[int] = ()) -> Input:
+        """Other relations will give values to the variables in `bound`."""
         table, forbidden = constraint.table, constraint.forbidden
+        if is_dear_to_complement(constraint) and all(variable in bound for variable in constraint.scope):
+            return self._cached(
+                (table, None), constraint.scope, lambda: Input(self.algebra.load(table), excludes=True)
+            )
         return self._cached((table, forbidden), constraint.scope, lambda: self._make(table, forbidden))
 
     def projection(self, constraint: Constraint, bag: Collection[int]) -> Part | None:

@@ -49,11 +49,12 @@ def prepare(
     seed: int = 0,
     decomposition: Decomposition | None = None,
     most_log_rows: float = math.inf,
+    masks: bool = True,
 ) -> Prepared:
     if decomposition is not None:
         given = planning.Estimator(network).of(decomposition.parents, decomposition.bags)
         return Prepared(Simplified.unchanged(network), given)
-    problem = simplify(network)
+    problem = simplify(network, masks)
     return Prepared(
         problem, planning.plan(problem.network, problem.live_sizes, seed=seed, most_log_rows=most_log_rows)
     )

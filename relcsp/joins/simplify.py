@@ -9,6 +9,7 @@ import numpy as np
 
 from relcsp.compression.ctuples import complement, disjoint
 from relcsp.engines.grouping import equal_rows
+from relcsp.engines.layout import MOST_MASKED_VALUES
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Constraint, Network
@@ -50,9 +51,12 @@ class Simplified:
         return self.network.restricted(narrowed)
 
 
-def simplify(network: Network) -> Simplified:
-    """If a constraint is left without tuples, the result has that one alone."""
-    return _Simplifier(_united(_separated(network))).run()
+def simplify(network: Network, masks: bool = True) -> Simplified:
+    """If a constraint is left without tuples, the result has that one alone.
+
+    Without `masks`, the joins will write every set out.
+    """
+    return _Simplifier(_united(_separated(network)), masks).run()
 
 
 def _separated(network: Network) -> Network:
@@ -113,8 +117,8 @@ def _united(network: Network) -> Network:
 
 
 class _Simplifier:
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, masks: bool) -> None:
+        self.network, self.masks = network, masks
         self.domains: list[Domain] = [b"\1" * size for size in network.sizes]
         self.allowed_forms: dict[tuple[Table, bool], Table | None] = {}
         self.revisions: dict[tuple[Table, tuple[Domain, ...]], Sequence[Domain]] = {}
@@ -143,6 +147,7 @@ class _Simplifier:
         if key not in self.allowed_forms:
             limits.check()
             small = len(table) <= 2 and sum(table.sizes) <= _MOST_TUPLES_TO_COMPLEMENT
+            small = small and self.masks and max(table.sizes) <= MOST_MASKED_VALUES
             if not forbidden:
                 self.allowed_forms[key] = table if len(table) <= _MOST_ROWS else None
             elif small or math.prod(table.sizes) <= _MOST_TUPLES_TO_COMPLEMENT:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from relcsp.engines.semirings import COUNTING
 from relcsp.joins.algebra import CROSSOVER_ROWS, Part
-from relcsp.joins.inputs import Inputs
+from relcsp.joins.inputs import Inputs, is_dear_to_complement
 from relcsp.joins.node import Extension, Job
 from relcsp.joins.planning import Plan
 from relcsp.joins.schedule import children_first
@@ -80,7 +80,11 @@ class JoinTree:
         self, node: int, received: list[Part], keep: frozenset[int], extensions: list[Extension] | None = None
     ) -> Part:
         """The join of the node's constraints and messages, projected onto `keep`."""
-        own = [self.inputs.of(self.network.constraints[index]) for index in self.assigned[node]]
+        constraints = [self.network.constraints[index] for index in self.assigned[node]]
+        bound = set().union(
+            *(p.variables for p in received), *(c.scope for c in constraints if not c.forbidden)
+        )
+        own = [self.inputs.of(constraint, bound) for constraint in constraints]
         parts = [*received, *(part for part, excludes in own if not excludes)]
         without = [part for part, excludes in own if excludes]
         if not parts and not without:
@@ -97,7 +101,7 @@ class JoinTree:
             inside = bag.intersection(constraint.scope)
             if len(inside) < 2 or any(child.issuperset(constraint.scope) for child in below):
                 continue
-            if len(inside) == len(constraint.scope):
+            if len(inside) == len(constraint.scope) and not is_dear_to_complement(constraint):
                 part, excludes = self.inputs.of(constraint)
                 found += [] if excludes else [part]
             elif (projection := self.inputs.projection(constraint, bag)) is not None:

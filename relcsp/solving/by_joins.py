@@ -32,7 +32,9 @@ def _methods(task: Callable[[Prepared, Stats, Settings], Answer]) -> tuple[Calla
         compressor: str | None = "merge",
         decomposition: Decomposition | None = None,
     ) -> Answer:
-        prepared = passes.prepare(network, seed=seed, decomposition=decomposition)
+        prepared = passes.prepare(
+            network, seed=seed, decomposition=decomposition, masks=compressor is not None
+        )
         return task(prepared, stats, Settings(engine, compressor))
 
     def plain(

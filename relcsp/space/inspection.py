@@ -44,7 +44,10 @@ def _reduction(compiled: Compiled, network: Network) -> Reduction:
     """The tree of the problem as it was stated is the one to show, unless it costs much more."""
     options = {name: value for name, value in compiled.options.items() if value is not None}
     prepared = passes.prepare(
-        network, seed=options.get("seed", 0), decomposition=options.get("decomposition")
+        network,
+        seed=options.get("seed", 0),
+        decomposition=options.get("decomposition"),
+        masks=compiled.method != "jas",
     )
     if "decomposition" not in options:
         stated = planning.plan(network, most_log_rows=prepared.plan.log_cost)

@@ -141,3 +141,10 @@ def test_separating_overlapping_rows_keeps_to_the_allowance():
     network = Network((2,) * 50, (Constraint(tuple(range(50)), Table.of(rows, [2] * 50)),))
     with pytest.raises(TooLargeError, match=r"over the limit of 50\.1 MB"):
         passes.count(passes.prepare(network), {}, Settings("memory", most_rows=1000))
+
+
+@given(NETWORKS)
+def test_anti_joins_in_place_of_complements(network):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(inputs, "_MOST_CELLS_TO_COMPLEMENT", 0)
+        assert_agrees_with_brute_force(network, Settings("memory"))

@@ -186,3 +186,11 @@ def test_a_very_long_clause_beside_a_short_one():
     problem = problem_with(forbid=clauses, **dict.fromkeys([*names, "y"], (0, 1)))
     assert problem.count(method="cjas", engine="memory") == 2**299 + 2 * (2**299 - 1)
     assert problem.count(["x7", "y"]) == 4
+
+
+@pytest.mark.parametrize("way", WAYS, ids=str)
+@pytest.mark.parametrize(("values", "forbidden"), [(2000, 1), (900, 1), (900, 5000)])
+def test_forbidden_rows_are_taken_from_an_allowed_table_of_large_domains(values, forbidden, way):
+    rows = np.unique(np.random.default_rng(0).integers(0, values, (10_000, 4)), axis=0)
+    problem = problem_with([("abcd", rows)], [("abcd", rows[:forbidden])])
+    assert problem.count(memory_limit="100MB", **way) == len(rows) - forbidden
