@@ -2,12 +2,19 @@
 
 import json
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 from relcsp.cli.progress import end_progress
+from relcsp.model import limits
 from relcsp.model.values import digits
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_ROWS_AT_ONCE, _CELLS_AT_ONCE = 2000, 100_000
 
 
 def say(text: str) -> None:
@@ -78,11 +85,30 @@ class Columns:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], json_wanted: bool = False) -> None:
-    """As JSON, a table is a list of objects."""
+    """Printed in pieces, as the rows come. As JSON, a table is a list of objects."""
+    columns, opening, rows = Columns(header), "[", iter(rows)
+    while piece := list(islice(rows, max(_CELLS_AT_ONCE // (len(header) + 1), 1))):
+        limits.check()
+        if json_wanted:
+            end_progress()
+            print(opening + as_json([dict(zip(header, row, strict=True)) for row in piece])[1:-1], end="")
+            opening = ", "
+        else:
+            columns.say(piece)
     if json_wanted:
-        say_json([dict(zip(header, row, strict=True)) for row in rows])
+        say("[]" if opening == "[" else "]")
     else:
-        Columns(header).say(rows)
+        columns.say([])
+
+
+def rows_of(batches: Iterable["pa.RecordBatch"]) -> Iterator[Sequence[Any]]:
+    for batch in batches:
+        for start in range(0, len(batch), _ROWS_AT_ONCE):
+            piece = batch.slice(start, _ROWS_AT_ONCE)
+            columns = [column.to_pylist() for column in piece.columns]
+            yield from (
+                zip(*columns, strict=True) if columns else [()] * min(len(batch) - start, _ROWS_AT_ONCE)
+            )
 
 
 def _width(text: str) -> int:

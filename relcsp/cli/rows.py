@@ -6,14 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from relcsp.cli.printing import Columns, as_json, end_progress, say, say_json
+from relcsp.cli.printing import rows_of, say, say_json, say_table
 from relcsp.model.errors import InputError
 from relcsp.model.files import replacing
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_ROWS_TO_PRINT_AT_ONCE = 2000
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = r"^([=+\-@\t\r])"
 
@@ -26,7 +25,8 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 def emit(args: argparse.Namespace, make: Callable[[], "pa.RecordBatchReader"]) -> None:
     if args.output is None:
-        (_print_json if args.json else _print_table)(make())
+        reader = make()
+        say_table(reader.schema.names, rows_of(reader), args.json)
         return
     writers = {".parquet": _parquet, ".csv": _csv, ".jsonl": _json_lines, ".ndjson": _json_lines}
     if (write := writers.get(args.output.suffix.lower())) is None:
@@ -37,24 +37,6 @@ def emit(args: argparse.Namespace, make: Callable[[], "pa.RecordBatchReader"]) -
         say_json({"output": str(args.output), "rows": rows})
     else:
         say(f"wrote {rows:,} rows to {args.output}")
-
-
-def _print_table(reader: "pa.RecordBatchReader") -> None:
-    columns = Columns(reader.schema.names)
-    for batch in reader:
-        for start in range(0, len(batch), _ROWS_TO_PRINT_AT_ONCE):
-            piece = batch.slice(start, _ROWS_TO_PRINT_AT_ONCE)
-            columns.say(zip(*(column.to_pylist() for column in piece.columns), strict=True))
-    columns.say([])
-
-
-def _print_json(reader: "pa.RecordBatchReader") -> None:
-    opening = "["
-    for batch in reader:
-        end_progress()
-        print(opening + as_json(batch.to_pylist())[1:-1], end="")
-        opening = ", "
-    say("[]" if opening == "[" else "]")
 
 
 def _parquet(reader: "pa.RecordBatchReader", path: Path) -> int:

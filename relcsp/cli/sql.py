@@ -1,7 +1,7 @@
 import argparse
 
 from relcsp.cli import arguments
-from relcsp.cli.printing import say_table
+from relcsp.cli.printing import rows_of, say_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,6 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     table = arguments.space_of(args)._inspection.query(args.query)
     if table.num_columns or args.json:
-        say_table(
-            table.column_names, zip(*(column.to_pylist() for column in table.columns), strict=True), args.json
-        )
+        say_table(table.column_names, rows_of(table.to_batches()), args.json)

@@ -4,12 +4,14 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 from relcsp.cli.main import main
+from relcsp.model import limits
 
 BICYCLES = str(Path(__file__).parents[2] / "examples" / "bicycles")
 
@@ -195,3 +197,13 @@ def test_an_output_goes_through_a_link_and_spares_a_pipe(shop, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe.csv")
     assert [main(["solutions", shop, "-o", str(path)]) for path in (link, pipe)] == [0, 2]
     assert link.is_symlink() and pipe.is_fifo() and pl.read_csv(real).height == 6
+
+
+def test_a_long_table_is_printed_in_pieces_within_the_limits(shop, answer, monkeypatch):
+    monkeypatch.setattr("relcsp.cli.printing._CELLS_AT_ONCE", 6)
+    assert answer("sql", shop, "FROM range(7) t(n)") == [{"n": n} for n in range(7)]
+    stop, printed = threading.Event(), []
+    monkeypatch.setattr("relcsp.cli.printing.say", lambda text: (printed.append(text), stop.set()))
+    with limits.within(stop=stop):
+        assert main(["sql", shop, "FROM range(7)"]) == 3
+    assert len(printed) == 1
