@@ -26,6 +26,7 @@ ENGINES = ("auto", "duckdb", "memory")
 # Where DuckDB overtakes NumPy on a step over plain rows: see the `engines` benchmark.
 CROSSOVER_ROWS = 1_000_000
 _PASSES_PER_MERGE = 4
+_MOST_VARIABLES_SHOWN = 200
 
 
 @dataclass(eq=False)
@@ -239,7 +240,11 @@ class Algebra:
             relation = work(engine, [source.relation for source in sources])
             result = Part(relation, engine, getattr(relation, "name", None) or f"m{next(self._numbers)}")
             result.merged_rows = max(part.merged_rows for part in parts)
-            text = "" if self.steps is None else sql(sources)
+            # The statement of a merge grows with the square of the width.
+            shown = self.steps is not None and (
+                engine is self._duck or len(result.variables) <= _MOST_VARIABLES_SHOWN
+            )
+            text = sql(sources) if shown else ""
             self._record(operation, result, text, sum(part.rows for part in parts), started)
             return result
 

@@ -195,3 +195,9 @@ def test_any_result_becomes_a_frame(problem):
     assert found.to_dicts() == [{"a": 1, "a_2": 2, "i": "1 day", "n": "5"}]
     assert space.sql("FROM nodes a, nodes b").shape == (4, 24)
     assert not any("arrow" in name for name in space.sql("SHOW TABLES")["name"])
+
+
+def test_a_very_wide_step_in_memory_has_no_sql():
+    problem = relcsp.Problem()
+    problem.allow([[0] * 300, [1] * 300], [f"x{i}" for i in range(300)])
+    assert problem.compile().sql("SELECT DISTINCT sql FROM steps WHERE operation = 'merge'").item() == ""
