@@ -9,6 +9,7 @@ import numpy as np
 from relcsp.model.arrays import Array, run_starts
 
 _FEW_CELLS = 2**15
+_FEW_KEYS = 2**10
 
 
 def scrambled(numbers: Array) -> Array:
@@ -22,6 +23,18 @@ def scrambled(numbers: Array) -> Array:
 @cache
 def _hash_factors(count: int) -> Array:
     return scrambled(np.arange(count)) | 1
+
+
+def sorted_with_order(keys: Array) -> tuple[Array, Array]:
+    """Non-negative keys in ascending order, and where each came from."""
+    shift = len(keys).bit_length()
+    if len(keys) < _FEW_KEYS or int(keys.max()) >> (64 - shift):
+        order = keys.argsort()
+        return keys[order], order
+    # Sorting words is several times as fast as argsort, so each key carries its position in its low bits.
+    words = keys.astype(np.uint64) << shift | np.arange(len(keys), dtype=np.uint64)
+    words.sort()
+    return words >> shift, (words & ((1 << shift) - 1)).view(np.int64)
 
 
 class Keys:
@@ -55,8 +68,7 @@ class Keys:
 
     def groups(self, keys: Array, data: Array, ignored: range = range(0)) -> tuple[Array, Array]:
         """An order that puts rows together that are equal but for some lanes, and where each group starts."""
-        order = keys.argsort()
-        ordered = keys[order]
+        ordered, order = sorted_with_order(keys)
         if not self.exact:
             twins = (ordered[1:] == ordered[:-1]).nonzero()[0]
             differ = data.take(order[twins], axis=1) != data.take(order[twins + 1], axis=1)

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from relcsp.engines.block import Block
-from relcsp.engines.grouping import numbered
+from relcsp.engines.grouping import lengths_of, numbered, sorted_with_order
 from relcsp.engines.layout import WORD
 from relcsp.model import limits
-from relcsp.model.arrays import Array, spans
+from relcsp.model.arrays import Array, run_starts, spans
 from relcsp.model.errors import TooLargeError
 
 Pairs = Iterator[tuple[Array, Array]]
 
 _CHUNK = 2**19
 _FEW_COMPARISONS = 2**16
+_BITS = np.array([1 << bit for bit in range(8)], np.uint8)
 
 
 def pairs(left: Block, right: Block, most: float) -> Pairs:
@@ -37,10 +38,10 @@ def pairs(left: Block, right: Block, most: float) -> Pairs:
 def matched(left: Block, right: Block) -> Array:
     """Which left rows have a partner, where all shared variables are plain."""
     shared = [variable for variable in right.layout.sizes if variable in left.layout.sizes]
-    left_keys, right_keys, count = _keys(left, right, shared)
-    present = np.zeros(count, bool)
-    present[right_keys] = True
-    return present[left_keys]
+    left_keys, right_keys, count = _keys(left, right, shared, slots=256)
+    present = np.zeros(count // 8 + 1, np.uint8)
+    np.bitwise_or.at(present, right_keys >> 3, _BITS.take(right_keys & 7))
+    return (present.take(left_keys >> 3) & _BITS.take(left_keys & 7)) != 0
 
 
 def _meet(left: Block, right: Block, masked: list[int], i: Array, j: Array) -> Array:
@@ -55,8 +56,8 @@ def _meet(left: Block, right: Block, masked: list[int], i: Array, j: Array) -> A
     return np.asarray(result)
 
 
-def _keys(left: Block, right: Block, variables: list[int]) -> tuple[Array, Array, int]:
-    """Both sides' values of the variables as numbers below a count that is small enough to index by."""
+def _keys(left: Block, right: Block, variables: list[int], slots: int) -> tuple[Array, Array, int]:
+    """Both sides' values of the variables as numbers below a count of at most so many `slots` a row."""
     keys, count = np.zeros(left.rows + right.rows, np.int64), 1
     for variable in variables:
         size = left.layout.sizes[variable]
@@ -66,24 +67,26 @@ def _keys(left: Block, right: Block, variables: list[int]) -> tuple[Array, Array
         keys[: left.rows] += left.column(variable)[0].astype(np.int64)
         keys[left.rows :] += right.column(variable)[0].astype(np.int64)
         count *= size
-    if count > 8 * len(keys) + 1024:
+    if count > slots * len(keys) + 1024:
         keys, count = _ranked(keys)
     return keys[: left.rows], keys[left.rows :], count
 
 
 def _ranked(keys: Array) -> tuple[Array, int]:
-    distinct, ranks = np.unique(keys, return_inverse=True)
-    return ranks, len(distinct)
+    ordered, order = sorted_with_order(keys)
+    starts, ranks = run_starts(ordered), np.empty(len(keys), np.int64)
+    ranks[order] = np.arange(len(starts)).repeat(lengths_of(starts, len(keys)))
+    return ranks, len(starts)
 
 
 def _by_keys(left: Block, right: Block, plain: list[int], masked: list[int], most: float) -> Pairs:
-    left_keys, right_keys, count = _keys(left, right, plain)
+    left_keys, right_keys, count = _keys(left, right, plain, slots=4)
     sizes = np.bincount(right_keys, minlength=count)
     starts, lengths = (sizes.cumsum() - sizes)[left_keys], sizes[left_keys]
     ends = lengths.cumsum()
     if not masked and left.rows and ends[-1] > most:
         raise TooLargeError(f"a join has {ends[-1]:,} rows")
-    order, first = right_keys.argsort(), 0
+    order, first = sorted_with_order(right_keys)[1], 0
     while first < left.rows:
         limits.check()
         last = max(int(ends.searchsorted(ends[first] - lengths[first] + _CHUNK, side="right")), first + 1)

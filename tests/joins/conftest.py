@@ -16,6 +16,7 @@ def eager(monkeypatch):
         (duck, "_ROWS_BETWEEN_DROPS", 20),
         (memory, "_ROWS_BEFORE_UNITING", 1),
         (grouping, "_FEW_CELLS", 8),
+        (grouping, "_FEW_KEYS", 3),
         (pairing, "_CHUNK", 5),
         (pairing, "_FEW_COMPARISONS", 6),
         (forms, "_FEW_PAIRS", 10),
