@@ -28,6 +28,8 @@ TABLES = {
 SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
 # Each view takes a millisecond to make. The view `cells` has every relation in any case.
 _MOST_RELATION_VIEWS = 2000
+# Each column is a join, and DuckDB limits their depth.
+_MOST_COLUMNS_TO_EXPAND = 200
 _UNPORTABLE = r"\b(INTERVAL|UNION|BIGNUM|BIT|VARIANT)\b"
 
 
@@ -98,6 +100,8 @@ class Inspection:
                 f'JOIN {STORE}.labels l ON l.variable = {scope}[c."position" + 1] AND l.code = c.code '
                 f"WHERE c.storage = {storage} GROUP BY c.ctuple ORDER BY c.ctuple"
             )
+            if len(scope) > _MOST_COLUMNS_TO_EXPAND:
+                continue
             # Columns go by position here, so that no user's name can meet one of ours.
             source = f"ctuples.{quoted(view)} t({', '.join(f'c{i}' for i in range(len(scope)))})"
             unnested = "".join(f", unnest(t.c{i}) u{i}(v)" for i in range(len(scope)))

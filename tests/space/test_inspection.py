@@ -201,3 +201,10 @@ def test_a_very_wide_step_in_memory_has_no_sql():
     problem = relcsp.Problem()
     problem.allow([[0] * 300, [1] * 300], [f"x{i}" for i in range(300)])
     assert problem.compile().sql("SELECT DISTINCT sql FROM steps WHERE operation = 'merge'").item() == ""
+
+
+def test_a_table_of_over_a_thousand_columns_is_saved(tmp_path):
+    problem = relcsp.Problem()
+    problem.allow([[0] * 1100, [1] * 1100], [f"x{i}" for i in range(1100)], name="wide")
+    problem.compile().save(tmp_path / "wide.duckdb")
+    assert relcsp.load(tmp_path / "wide.duckdb").sql("FROM ctuples.wide").shape == (2, 1100)
