@@ -3,6 +3,7 @@
 import numpy as np
 
 from relcsp.model.arrays import Array
+from relcsp.model.table import Table
 
 
 def word_count(size: int) -> int:
@@ -28,6 +29,22 @@ def unpacked(words: Array, size: int) -> Array:
 
 def full(size: int) -> list[int]:
     return [-1] * (size >> 6) + [(1 << (size & 63)) - 1] * (size & 63 > 0)
+
+
+def row_masks(table: Table, column: int) -> Array:
+    """The values that each row holds in the column."""
+    rows, codes = table.pairs(column)
+    codes, width = codes.astype(np.int64), word_count(table.sizes[column])
+    masks = np.zeros(len(table) * width, np.int64)
+    np.bitwise_or.at(masks, rows * width + (codes >> 6), np.left_shift(1, codes & 63))
+    return masks.reshape(-1, width)
+
+
+def member_count(table: Table, column: int) -> int:
+    """The bits that `row_masks` sets."""
+    if not table.sets[column]:
+        return len(table)
+    return int(np.diff(table.members(column)[0])[table.cells[column]].sum())
 
 
 def offsets(lengths: Array | list[int] | tuple[int, ...]) -> Array:

@@ -78,9 +78,10 @@ def _differences(network: Network, s: State) -> dict[int, set[int]]:
 
     @cache
     def separates(table: Table, negated: bool) -> bool:
-        if not binary.fits(table) or table.sizes[0] != table.sizes[1] or table.sizes[0] < 2:
+        if not binary.fits(table, negated) or table.sizes[0] != table.sizes[1] or table.sizes[0] < 2:
             return False
-        return not binary.allowed_flags(table, negated).diagonal().any()
+        matrix, codes = next(binary.matrices_of(table, negated)), np.arange(table.sizes[0])
+        return not (matrix[codes, codes >> 6] >> (codes & 63) & 1).any()
 
     neighbours: dict[int, set[int]] = defaultdict(set)
     size = s.size.tolist()

@@ -4,24 +4,57 @@ An arc narrows a neighbour when a variable changes. Tight arcs between one-word 
 the variable's block, one row a value, so that one pass of unions serves all its neighbours.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, spans
+from relcsp.model.arrays import Array, run_starts, spans
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
-from relcsp.search.bitsets import offsets, packed
+from relcsp.search.bitsets import full, member_count, offsets, packed, row_masks, word_count
 from relcsp.search.domains import lowest_code, remove
 from relcsp.search.jit import LANES, bit, bit_count, kernel, lowest_bit, tail, unite_rows, without_lowest
 from relcsp.search.state import State
 
-_MOST_BLOCK_WORDS = 2**22
+_MOST_BLOCK_WORDS = _WORDS_AT_ONCE = 2**22
+_FEW_PAIRS = 2**14
 
 
-def fits(table: Table) -> bool:
-    return table.arity == 2 and table.sizes[0] * table.sizes[1] <= max(2**24, 32 * len(table))
+def fits(table: Table, forbidden: bool) -> bool:
+    """Whether the matrix is small, or smaller than the other forms: an index of rows, or a clause a row."""
+    bits_per_row = max(sum(table.sizes) if forbidden else 0, 32)
+    return table.arity == 2 and table.sizes[0] * table.sizes[1] <= max(2**24, bits_per_row * len(table))
+
+
+def matrices_of(table: Table, forbidden: bool) -> Iterator[Array]:
+    """For each side in turn, a row of words for each of its values."""
+    if _is_cheaper_by_words(table):
+        yield from (_united_rows(table, forbidden, side) for side in (0, 1))
+    else:
+        flags = allowed_flags(table, forbidden)
+        yield from map(packed, (flags, flags.T))
+
+
+def _is_cheaper_by_words(table: Table) -> bool:
+    if (pairs := table.sizes[0] * table.sizes[1]) <= _FEW_PAIRS:
+        return False
+    words = sum(member_count(table, side) * word_count(table.sizes[1 - side]) for side in (0, 1))
+    return words < pairs + 4 * table.volumes().sum()
+
+
+def _united_rows(table: Table, forbidden: bool, side: int) -> Array:
+    masks = row_masks(table, 1 - side)
+    rows, codes = table.pairs(side)
+    order, step = codes.argsort(), max(_WORDS_AT_ONCE // masks.shape[1], 1)
+    matrix = np.zeros((table.sizes[side], masks.shape[1]), np.int64)
+    for start in range(0, len(order), step):
+        limits.check()
+        part = order[start : start + step]
+        starts = run_starts(codes[part])
+        matrix[codes[part[starts]]] |= np.bitwise_or.reduceat(masks[rows[part]], starts)
+    return matrix ^ np.array(full(table.sizes[1 - side])) if forbidden else matrix
 
 
 def allowed_flags(table: Table, forbidden: bool) -> Array:
@@ -42,10 +75,10 @@ def arrays(constraints: dict[int, Constraint], count: int, sizes: Array, first_w
     limits.reserve(sum(table.sizes[0] * table.sizes[1] for table, _ in numbers) / 2, "the binary tables")
     for table, forbidden in numbers:
         limits.check()
-        flags = allowed_flags(table, forbidden)
-        for side in (flags, flags.T):
-            parts.append(packed(side).ravel())
-            slacks.append(len(side) - side.sum(axis=0).min())
+        first, second = matrices_of(table, forbidden)
+        for ours, theirs in ((first, second), (second, first)):
+            parts.append(ours.ravel())
+            slacks.append(len(ours) - int(np.bitwise_count(theirs.view(np.uint64)).sum(axis=1).min()))
     matrices = np.concatenate(parts)
 
     def both_sides(items: Any) -> Array:

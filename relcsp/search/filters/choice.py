@@ -29,7 +29,7 @@ def prepare(table: Table, forbidden: bool, options: Options) -> tuple[int, Prepa
         return IMPOSSIBLE, None
     if table.arity == 1 or not len(table):
         return CLAUSES, None
-    if options.filter == "auto" and binary.fits(table):
+    if options.filter == "auto" and binary.fits(table, forbidden):
         return BINARY, None
     if forbidden and len(table) == 1:
         return CLAUSES, None

@@ -12,7 +12,7 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, run_starts
 from relcsp.model.table import Table
-from relcsp.search.bitsets import full, offsets, packed, word_count
+from relcsp.search.bitsets import full, member_count, offsets, packed, word_count
 from relcsp.search.domains import fail, list_codes, remove, store
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.jit import Ints, bit, bit_count, kernel, lowest_bit, tail, without_lowest
@@ -23,11 +23,13 @@ _LIVE, _STARTED, _ROWS = range(3)
 _MOST_DENSE_VALUES = 64
 _MOST_EXPLAINED_WORDS = 1024
 _ROWS_AT_ONCE = 2**16
+_MANY_MEMBERS = 2**20
 
 
 def prepare(table: Table) -> Prepared:
     width, values = word_count(len(table)), sum(table.sizes)
     is_dense = [size <= _MOST_DENSE_VALUES or width <= 2 for size in table.sizes]
+    table = _grouped(table, [column for column, dense in enumerate(is_dense) if not dense])
     dense, counts, masks = list[Array](), list[Array](), list[Array]()
     words: list[Array] = [np.zeros(0, np.int32)]
     for column, size in enumerate(table.sizes):
@@ -56,6 +58,15 @@ def prepare(table: Table) -> Prepared:
     return Prepared(index, np.array(cells), hints, stores, 2 * width + max(table.sizes))
 
 
+def _grouped(table: Table, sparse: list[int]) -> Table:
+    """With the rows that share a large set side by side, so that its members list few words."""
+    members = {column: member_count(table, column) for column in sparse}
+    heavy = sorted(
+        (c for c in sparse if members[c] > max(_MANY_MEMBERS, 8 * len(table))), key=members.__getitem__
+    )
+    return table.take(np.lexsort(table.cells[heavy])) if heavy else table
+
+
 def _dense_column(table: Table, column: int) -> Array:
     parts = []
     for start in range(0, len(table), _ROWS_AT_ONCE):
@@ -80,6 +91,7 @@ def _sparse_column(table: Table, column: int) -> tuple[Array, Array, Array]:
 
 def _united(cells: Array, words: Array, masks: Array) -> tuple[Array, Array, Array]:
     """One entry for each cell and word, by cell. The words are given in ascending order."""
+    limits.check()
     order = cells.astype(code_type(int(cells.max()) + 1)).argsort(kind="stable")
     cells, words = cells[order].astype(np.int64), words[order]
     starts = run_starts(cells * (words.max() + 1) + words)

@@ -5,7 +5,7 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.table import Table
-from relcsp.search.bitsets import packed, word_count
+from relcsp.search.bitsets import packed, row_masks, word_count
 from relcsp.search.clauses import HEADER, LENGTH, LIFE, SOURCE
 from relcsp.search.filters.binary import allowed_flags
 from relcsp.search.state import NEVER
@@ -31,14 +31,6 @@ def clauses_of(table: Table, forbidden: bool, first_words: Array, sources: Array
         masks = packed(allowed_flags(table, forbidden))[None]
     else:
         limits.reserve(16 * len(sources) * len(table) * (HEADER + 2 * sum(widths)), "a forbidden table")
-        masks = ~np.concatenate([_cell_masks(table, column) for column in range(table.arity)], axis=1)
+        masks = ~np.concatenate([row_masks(table, column) for column in range(table.arity)], axis=1)
     words = first_words.repeat(widths, axis=1) + np.concatenate([np.arange(width) for width in widths])
     return encoded(words[:, None], masks, sources[:, None])
-
-
-def _cell_masks(table: Table, column: int) -> Array:
-    rows, codes = table.pairs(column)
-    codes = codes.astype(np.int64)
-    masks = np.zeros((len(table), word_count(table.sizes[column])), np.int64)
-    np.bitwise_or.at(masks, (rows, codes >> 6), np.left_shift(1, codes & 63))
-    return masks
