@@ -118,6 +118,12 @@ def function_table(results: Array, sizes: Sequence[int]) -> Table:
     )
 
 
+def where(truths: Array, sizes: Sequence[int]) -> Table:
+    """The cells of a flat grid that are not 0, with sets where they help."""
+    results = truths.astype(bool, copy=False).view(np.int8) - 1
+    return projected(function_table(results, [*sizes, 1]), range(len(sizes)))
+
+
 def spread(table: Table, column: int, classes: Array) -> Table:
     """From a column of classes to one of their members, given the class of each position."""
     size, order = len(classes), np.argsort(classes, kind="stable")

@@ -135,6 +135,20 @@ def linear_form(core: Term) -> tuple[dict[Term, int], int]:
     return {term: factor for term, factor in coefficients.items() if factor}, constant
 
 
+def with_divisors(core: Call) -> Call:
+    """In `product = constant`, a factor that is no divisor may as well be 0, which leaves few products."""
+    match core:
+        case Call("eq" | "ne", (Call("mul", factors), int(total)) | (int(total), Call("mul", factors))) if (
+            total
+        ):
+            kept = (
+                call("if", call("eq", call("mod", total, f), 0), f, 0) if len(variables_of(f)) == 1 else f
+                for f in factors
+            )
+            return call(core.operator, joined("mul", kept), total)
+    return core
+
+
 def by_scope(operator: str, terms: tuple[Term, ...] | list[Term]) -> list[Term]:
     """The terms, with those on the same variables joined by the operator."""
     groups: dict[frozenset[str], list[Term]] = {}

@@ -8,8 +8,8 @@ from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.drafts import draft, function_table, grid_columns, projected
-from relcsp.tabulation.rewriting import by_scope, condition, difference, linear_form
+from relcsp.tabulation.drafts import draft, function_table, grid_columns, where
+from relcsp.tabulation.rewriting import by_scope, condition, difference, linear_form, with_divisors
 from relcsp.tabulation.sum_tables import SumTables
 from relcsp.tabulation.terms import (
     COMPARISONS,
@@ -23,6 +23,7 @@ from relcsp.tabulation.terms import (
     parts_of,
     variables_of,
 )
+from relcsp.tabulation.unions import post_union
 from relcsp.tabulation.workspace import Workspace
 
 # The most combinations of values for which a term is made one table rather than several. A split loses
@@ -67,11 +68,12 @@ class Tabulator(Workspace):
                 for argument in part.arguments:
                     self.require_core(name, argument)
             elif part.operator == "or":
-                self.require_core(name, joined("or", [call("ne", u, 0) for u in self._units(part)]))
+                if not self._post_differences(name, part):
+                    self.require_core(name, joined("or", [call("ne", u, 0) for u in self._units(part)]))
             elif self._is_sum_test(part):
                 self._sums.require(name, part)
             elif not self._post_equation(name, part):
-                self._require_shrunk(name, part)
+                self._require_shrunk(name, with_divisors(part))
 
     def unary(self, core: Term) -> Term:
         """An equal term that has at most one variable."""
@@ -94,17 +96,11 @@ class Tabulator(Workspace):
     def allowed(self, core: Term) -> Table:
         """The positions of a condition's variables for which it holds, with sets where they help."""
         key, scope = self.likeness(core)
-        sizes = self.sizes(scope)
-
-        def make() -> Table:
-            results = (self.grid(core, scope) != 0).view(np.int8) - 1
-            return projected(function_table(results, [*sizes, 1]), range(len(scope)))
-
-        return self.once(("allowed", key), make)
+        return self.once(("allowed", key), lambda: where(self.grid(core, scope), self.sizes(scope)))
 
     def _post_whole(self, name: str, core: Term) -> None:
         scope = variables_of(core)
-        truths, sizes = self.grid(core, scope) != 0, self.sizes(scope)
+        truths, sizes = self.grid(core, scope).astype(bool, copy=False), self.sizes(scope)
         count = int(np.count_nonzero(truths))
         if not count:
             self.post_false(name)
@@ -112,7 +108,7 @@ class Tabulator(Workspace):
             forbidden = len(truths) - count < count
             fewest = min(count, len(truths) - count)
             try_sets = fewest >= _MANY_PAIRS or (len(scope) > 2 and fewest > 1)
-            if try_sets and len(table := self.allowed(core)) <= fewest:
+            if try_sets and len(table := where(truths, sizes)) <= fewest:
                 self.post(name, scope, table)
             else:
                 table = draft(grid_columns((truths != forbidden).nonzero()[0], sizes), sizes)
@@ -149,6 +145,12 @@ class Tabulator(Workspace):
             rows = self.once(columns, lambda: Rows(tuple(filter(None, columns)), 1))
             self.model.add(name, [variable for scope in scopes for variable in scope], rows, forbidden=True)
         return True
+
+    def _post_differences(self, name: str, core: Call) -> bool:
+        """Two lists differ somewhere. Search would branch on a hidden truth for each place, to no purpose."""
+        if not all(is_call(test, "ne") and self.is_small(test) for test in core.arguments):
+            return False
+        return post_union(self, name, [((), test) for test in core.arguments])
 
     def _falsifying(self, literal: Term) -> Column | None:
         """One cell with the values for which a condition on one variable is false, if there are any."""
@@ -226,7 +228,10 @@ class Tabulator(Workspace):
     def _is_sum_test(self, core: Call) -> bool:
         if core.operator in MEMBERSHIPS:
             return len(linear_form(core.arguments[0])[0]) > 1
-        return core.operator in COMPARISONS and len(linear_form(difference(*core.arguments))[0]) > 2
+        if core.operator not in COMPARISONS:
+            return False
+        sides = (len(linear_form(side)[0]) for side in core.arguments)
+        return len(linear_form(difference(*core.arguments))[0]) > 2 or max(sides) > 1
 
     def _is_long(self, core: Term) -> bool:
         """Whether the term is computed by a chain of tables."""

@@ -1,6 +1,6 @@
 import pytest
 
-from relcsp.tabulation import diagrams, drafts, element, sum_tables, tabulator
+from relcsp.tabulation import diagrams, drafts, sum_tables, tabulator, unions
 
 
 @pytest.fixture(params=["whole", "split", "digits"])
@@ -16,4 +16,4 @@ def encoding(request, monkeypatch):
         monkeypatch.setattr(tabulator, "_SMALL_PAIR", 2)
         monkeypatch.setattr(sum_tables, "_MOST_MOVES", 4)
         monkeypatch.setattr(diagrams, "_FREE_ROWS", 0)
-        monkeypatch.setattr(element, "_MOST_CELLS", 0)
+        monkeypatch.setattr(unions, "_MOST_CELLS", 0)
