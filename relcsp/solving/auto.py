@@ -40,6 +40,8 @@ _JOIN_WORK_PER_ROW = 100
 # Search gets this much work before each further try of the others, whose relations may have this many rows.
 _ROUNDS = ((1e8, 2**18), (3e9, 2**22), (3e10, 2**25))
 _CACHED_SHARE = 0.1
+# What planning costs, in search's work, for each pair of variables in a scope and each set in a table.
+_WORK_PER_PAIR, _WORK_PER_SET = 10, 1000
 
 
 def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Array | None:
@@ -102,9 +104,13 @@ class _Chooser:
         except TooLargeError as error:
             self._abandon(error)
             self._cached = None
-        if self._cost <= math.log2(_MOST_COMPRESSION * rows + 1):
+        if self._planning_work() <= work and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1):
             return self._join("search was slow, and the joins are estimated to fit", rows)
         return None
+
+    def _planning_work(self) -> int:
+        tables = (constraint.table for constraint in self.network.constraints)
+        return sum(_WORK_PER_PAIR * t.arity**2 + _WORK_PER_SET * sum(map(len, t.sets)) for t in tables)
 
     def _looks_narrow(self) -> bool:
         network = self.network
