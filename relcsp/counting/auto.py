@@ -28,10 +28,12 @@ _CHEAP, _AFFORDABLE, _BEARABLE = 16, 26, 30
 _AS_READING = 1
 _ALLOWED_ROWS = 2**22
 _ROWS_PER_INPUT_CELL = 16
+_TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**24, 200
 # Search takes no larger input gladly, while joins stream it.
 _MOST_CELLS_TO_SEARCH = 2**22
 _FEWEST_CLAUSES = 40
 _OPENING_BATCHES = _BATCHES_PER_TURN = 4
+_OPENINGS_AFTER_TRIAL = 8
 _WORK_PER_TURN = 2**25
 _TURNS_BEFORE_LARGE_JOINS = 24
 
@@ -97,11 +99,14 @@ class _Chooser(Generic[Answer]):
             yield self.task.joined(self._prepared, self.stats, Settings(self.engine))
         beyond_input = cost - math.log2(1 + self.cells)
         joins_first = cost <= (_CHEAP if self.engine == "auto" else _BEARABLE) or beyond_input <= _AS_READING
+        # The estimate misses how large a tight puzzle grows on the way to its few solutions.
+        is_trial = joins_first and self.engine == "auto"
         if joins_first:
-            yield self._join_within_allowance()
+            work = _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * self.cells
+            yield self._join_within_allowance(work if is_trial else math.inf)
         self.listing = Listing(self.network, self._prepared.problem, self.task.keeps_solutions, self.seed)
-        yield self._list(_OPENING_BATCHES)
-        if not joins_first and cost <= _AFFORDABLE:
+        yield self._list(_OPENING_BATCHES * (_OPENINGS_AFTER_TRIAL if is_trial else 1))
+        if is_trial or (not joins_first and cost <= _AFFORDABLE):
             yield self._join_within_allowance()
 
     @cached_property
@@ -122,11 +127,13 @@ class _Chooser(Generic[Answer]):
     def _abandon(self, error: TooLargeError) -> None:
         self.stats.setdefault("abandoned", []).append(f"{self.stats['chosen']}: {error}")
 
-    def _join_within_allowance(self) -> Answer | None:
+    def _join_within_allowance(self, most_work: float = math.inf) -> Answer | None:
         self._choose("joins", "they are estimated to be small")
         try:
             return self.task.joined(
-                self._prepared, self.stats, Settings(self.engine, most_rows=self.allowance)
+                self._prepared,
+                self.stats,
+                Settings(self.engine, most_rows=self.allowance, most_work=most_work),
             )
         except TooLargeError as error:
             self._abandon(error)

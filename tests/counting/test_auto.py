@@ -29,6 +29,7 @@ ROUTES = {
         "_ROWS_PER_INPUT_CELL": 0,
     }
     | {"_OPENING_BATCHES": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
+    "joins after a trial": {"_TRIAL_WORK": 0, "_TRIAL_WORK_PER_INPUT_CELL": 0, "_OPENING_BATCHES": 0},
     "abandoned joins": {"_ALLOWED_ROWS": 1, "_ROWS_PER_INPUT_CELL": 0},
 }
 
@@ -87,6 +88,16 @@ def test_joins_that_outgrow_their_allowance_are_abandoned(monkeypatch):
     monkeypatch.setattr(auto, "_ROWS_PER_INPUT_CELL", 0)
     stats = chosen(all_pairs(5, 6, int.__ne__), math.factorial(6))
     assert stats["abandoned"][0].startswith("joins: ")
+
+
+@pytest.mark.skipif(jit.DISABLED, reason="too much work to interpret")
+def test_a_puzzle_whose_joins_are_underestimated_is_listed():
+    pairs, tables = list(itertools.product(range(10), repeat=2)), {}
+    for gap in range(1, 10):
+        tables[gap] = Table.of([(a, b) for a, b in pairs if abs(a - b) not in (0, gap)], [10, 10])
+    scopes = itertools.combinations(range(10), 2)
+    queens = Network((10,) * 10, tuple(Constraint((a, b), tables[b - a]) for a, b in scopes))
+    assert chosen(queens, 724)["chosen"] == "listing"
 
 
 def test_an_unknown_engine_is_refused_even_if_no_join_runs():
