@@ -28,8 +28,8 @@ TABLES = {
 SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
 # Each view takes a millisecond to make. The view `cells` has every relation in any case.
 _MOST_RELATION_VIEWS = 2000
-# Each column is a join, and DuckDB limits their depth.
-_MOST_COLUMNS_TO_EXPAND = 200
+# Each column is an aggregate and a join: DuckDB is slow with many, and limits their depth.
+_MOST_VIEW_COLUMNS = 200
 _UNPORTABLE = r"\b(INTERVAL|UNION|BIGNUM|BIT|VARIANT)\b"
 
 
@@ -90,6 +90,8 @@ class Inspection:
         names, types = (self.tables["variables"][column].to_pylist() for column in ("name", "type"))
         listed = self.tables["relations"].to_pylist() if relations else []
         for view, storage, scope in (listed[index].values() for index in relations):
+            if len(scope) > _MOST_VIEW_COLUMNS:
+                continue
             columns = [quoted(name) for name in distinct_names(names[variable] for variable in scope)]
             sets = ", ".join(
                 f"list(l.value ORDER BY l.code) FILTER (l.variable = {v})::{types[v]}[] AS {column}"
@@ -100,8 +102,6 @@ class Inspection:
                 f'JOIN {STORE}.labels l ON l.variable = {scope}[c."position" + 1] AND l.code = c.code '
                 f"WHERE c.storage = {storage} GROUP BY c.ctuple ORDER BY c.ctuple"
             )
-            if len(scope) > _MOST_COLUMNS_TO_EXPAND:
-                continue
             # Columns go by position here, so that no user's name can meet one of ours.
             source = f"ctuples.{quoted(view)} t({', '.join(f'c{i}' for i in range(len(scope)))})"
             unnested = "".join(f", unnest(t.c{i}) u{i}(v)" for i in range(len(scope)))

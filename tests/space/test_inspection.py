@@ -207,4 +207,4 @@ def test_a_table_of_over_a_thousand_columns_is_saved(tmp_path):
     problem = relcsp.Problem()
     problem.allow([[0] * 1100, [1] * 1100], [f"x{i}" for i in range(1100)], name="wide")
     problem.compile().save(tmp_path / "wide.duckdb")
-    assert relcsp.load(tmp_path / "wide.duckdb").sql("FROM ctuples.wide").shape == (2, 1100)
+    assert relcsp.load(tmp_path / "wide.duckdb").sql("FROM cells WHERE view = 'wide'").height == 2200
