@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relcsp.engines.layout import MOST_MASKED_VALUES, WORD, Layout
+from relcsp.engines.layout import MOST_MASKED_VALUES, MOST_VALUES_IN_SETS, WORD, Layout
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.table import Table
@@ -67,8 +67,13 @@ def members_of(masks: Array) -> tuple[Array, Array]:
 
 def from_table(table: Table) -> Block:
     """The table over the variables 0, 1, ..., with masks where it has sets and masks are fit for them."""
-    for column, size in enumerate(table.sizes):
-        if size > MOST_MASKED_VALUES:
+    wide = [
+        column for column, size in enumerate(table.sizes) if size > MOST_MASKED_VALUES and table.sets[column]
+    ]
+    mask_words = len(table) * sum(table.sizes[column] for column in wide) / WORD
+    multiplies = len(wide) > 1 and table.projected(wide).volumes().sum() > WORD * mask_words
+    for column in wide:
+        if not multiplies or table.sizes[column] > MOST_VALUES_IN_SETS:
             table = table.written_out(column)
     layout = Layout(dict(enumerate(table.sizes)), [i for i, sets in enumerate(table.sets) if sets])
     if not layout.masked:

@@ -6,6 +6,8 @@ from functools import cached_property
 WORD = 64
 # Beyond this a domain is like an id column: masks would be long and nearly empty.
 MOST_MASKED_VALUES = 1024
+# Up to this, long masks still hold the sets that a table comes with, where writing them out is worse.
+MOST_VALUES_IN_SETS = 2**14
 
 
 class Layout:

@@ -28,7 +28,9 @@ def compressed(algebra: Algebra, part: Part, disjoint: bool = False, always: boo
         result = algebra.merge(algebra.recode(part, variables[:1]), variables[:1], disjoint)
         variables = variables[1:] if result.rows * _SAVING_WORTH_MASKS <= part.rows else []
     if variables:
-        result = algebra.merge(algebra.recode(result, part.layout.maskable), variables, disjoint)
+        result = algebra.merge(
+            algebra.recode(result, part.layout.masked.union(part.layout.maskable)), variables, disjoint
+        )
     if not part.layout.masked and result.rows > max(_FEW_ROWS, part.rows / _SAVING_WORTH_MASKS):
         result = part
     result.merged_rows = result.rows
@@ -54,6 +56,8 @@ def aligned(algebra: Algebra, parts: Sequence[Part], without: Sequence[Part]) ->
     if not masked:
         return list(parts)
     plain = {variable for part in without for variable in part.variables}
+    for layout in (part.layout for part in parts):
+        plain |= layout.sizes.keys() - layout.masked.union(layout.maskable)
     if len(parts) > 1:
         plain |= _keys(algebra, parts[0], parts[1])
     return [_recoded(algebra, part, masked - plain) for part in parts]

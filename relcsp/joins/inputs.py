@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcsp.compression.compressors import COMPRESSORS
 from relcsp.compression.ctuples import complement, disjoint
 from relcsp.engines.layout import MOST_MASKED_VALUES
 from relcsp.joins.algebra import CROSSOVER_ROWS, Algebra, Part
@@ -16,7 +17,6 @@ from relcsp.model.errors import require_one_of
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
 
-COMPRESSORS = ("merge", "max-freq", "min-freq", "min-min-freq", "min-diff", "max-gain")
 _FEW_TUPLES = 4096
 # A table this small is compressed before DuckDB gets it: that takes less time than one statement.
 _FEW_ROWS = 4096

@@ -148,3 +148,15 @@ def test_anti_joins_in_place_of_complements(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(inputs, "_MOST_CELLS_TO_COMPLEMENT", 0)
         assert_agrees_with_brute_force(network, Settings("memory"))
+
+
+@pytest.mark.parametrize("engine", ["memory", "duckdb"])
+def test_wildcards_in_two_id_columns_are_not_multiplied_out(engine):
+    ids = 3000
+    rules = Table.of([[range(ids), range(ids), 0], [5, range(7, ids), 1]], [ids, ids, 2])
+    parity = Table.plain(np.array([np.arange(ids), np.arange(ids) % 2]), [ids, 2])
+    scopes_and_tables = [((0, 1, 2), rules), ((0, 3), parity), ((1, 4), parity)]
+    network = Network((ids, ids, 2, 2, 2), tuple(itertools.starmap(Constraint, scopes_and_tables)))
+    chosen = Settings(engine, most_rows=4 * ids)
+    assert passes.count(passes.prepare(network), {}, chosen) == ids**2 + ids - 7
+    assert passes.solve(passes.prepare(network), {}, chosen) is not None
