@@ -29,3 +29,13 @@ def run_starts(keys: Array) -> Array:
     first = np.ones(len(keys), bool)
     np.not_equal(keys[1:], keys[:-1], out=first[1:])
     return first.nonzero()[0]
+
+
+def sorted_distinct(values: Array) -> Array:
+    """As `np.unique`, whose hash table is many times slower on many distinct numbers.
+
+    >>> sorted_distinct(np.array([3, 1, 3]))
+    array([1, 3])
+    """
+    ordered = np.sort(values, axis=None)
+    return ordered[run_starts(ordered)]

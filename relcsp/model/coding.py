@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, code_type
+from relcsp.model.arrays import Array, code_type, sorted_distinct
 from relcsp.model.codebook import DIGIT_BASE, Codebook, Rest, Variable
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.errors import InputError, UnsupportedError
@@ -45,7 +45,7 @@ def _domain(model: Model, name: str, columns: list[Column]) -> Domain:
     if (span := _span(model, name, columns)) is not None:
         return span
     if given := [column.values for column in dict.fromkeys(columns) if len(column.values)]:
-        values = np.unique(np.concatenate(given))
+        values = sorted_distinct(np.concatenate(given))
         return Listed(as_floats(values, f"the variable {name!r}") if values.dtype.kind == "f" else values)
     if any(name in t.scope and not t.forbidden and not t.rows.length for t in model.listings):
         return Ranges([])
@@ -103,7 +103,7 @@ class _Encoder:
         ):
             found = [domain.locate(column.values) for column in dict.fromkeys(self.columns[name])]
             positions = np.concatenate([np.zeros(0, np.int64), *found])
-            mentioned = np.unique(positions[positions >= 0])
+            mentioned = sorted_distinct(positions[positions >= 0])
             if (size := domain.size - len(mentioned)) > MOST_UNMENTIONED:
                 rest = Rest(mentioned, size, self._spell_rest(self.numbers[name], len(mentioned), size))
         return Variable(name, domain, name in self.model.hidden, rest)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, code_type, spans
+from relcsp.model.arrays import Array, code_type, sorted_distinct, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Table:
     @staticmethod
     def of(rows: Sequence[Sequence[int | Sequence[int]]], sizes: Sequence[int]) -> "Table":
         """From a few rows of codes or collections of codes. A row with an empty one is dropped."""
-        groups = [[(int(c),) if np.ndim(c) == 0 else tuple(np.unique(c)) for c in row] for row in rows]  # type: ignore[arg-type]
+        groups = [[tuple(sorted_distinct(np.asarray(cell)).tolist()) for cell in row] for row in rows]
         groups = [row for row in groups if all(row)]
         sets: list[dict[tuple[int, ...], int]] = [{} for _ in sizes]
         cells = np.zeros((len(sizes), len(groups)), code_type(max(sizes) + len(groups)))

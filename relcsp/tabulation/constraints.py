@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcsp.model import limits
+from relcsp.model.arrays import sorted_distinct
 from relcsp.model.declarations import Goal
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
@@ -95,7 +96,7 @@ def all_different(
 
 def _differ(tabulator: Tabulator, name: str, terms: list[Term], excepted: Sequence[int]) -> None:
     ranges = [tabulator.image(term) for term in terms]
-    values = np.unique(np.concatenate(list({id(found): found for found in ranges}.values())))
+    values = sorted_distinct(np.concatenate(list({id(found): found for found in ranges}.values())))
     if not excepted and len(values) < len(terms):
         tabulator.post_false(name)
         return

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, run_starts
+from relcsp.model.arrays import Array, run_starts, sorted_distinct
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Domain
@@ -101,7 +101,7 @@ def rectangles(results: Array, result_count: int) -> Table | None:
         runs = np.array([x, (low + 1) // 2, high // 2, result])
         runs, level = runs[:, runs[1] < runs[2]], level + 1
     table = merged(draft(list(np.hstack(pieces)), [height, level * width, result_count]), 0)
-    wide = np.unique(table.cells[1][table.cells[1] >= width])
+    wide = sorted_distinct(table.cells[1][table.cells[1] >= width])
     sets = [np.arange(i << k, (i + 1) << k) for k, i in (divmod(piece, width) for piece in wide.tolist())]
     cells = np.where(table.cells[1] < width, table.cells[1], width + wide.searchsorted(table.cells[1]))
     return with_column(table, 1, cells, width, sets)
@@ -133,7 +133,7 @@ def spread(table: Table, column: int, classes: Array) -> Table:
     groups = np.split(order, run_starts(classes[order])[1:])
     groups += [np.sort(np.concatenate([groups[c] for c in members])) for members in table.sets[column]]
     codes, sets = np.zeros(len(groups), np.int64), list[Array]()
-    for code in np.unique(table.cells[column]).tolist():
+    for code in sorted_distinct(table.cells[column]).tolist():
         codes[code] = groups[code][0] if len(groups[code]) == 1 else size + len(sets)
         sets += [groups[code]] * (len(groups[code]) > 1)
     return with_column(table, column, codes[table.cells[column]], size, sets)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array
+from relcsp.model.arrays import Array, sorted_distinct
 from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
@@ -218,7 +218,7 @@ class Tabulator(Workspace):
     def _define_extreme(self, core: Call) -> str:
         """A bound on every term that one of them meets. Unlike a tree of pairs, it takes few set members."""
         terms = list(map(self.unary, core.arguments))
-        values = np.unique(np.concatenate(list(map(self.image, terms))))
+        values = sorted_distinct(np.concatenate(list(map(self.image, terms))))
         variable = self.model.hide(self.hidden_domain(values))
         for term in terms:
             self.require_core(DEFINITION, call("le" if core.operator == "max" else "ge", term, variable))

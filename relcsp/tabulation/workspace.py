@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array
+from relcsp.model.arrays import Array, sorted_distinct
 from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
@@ -127,7 +127,7 @@ class Workspace:
     def image(self, term: Term) -> Array:
         """The distinct values of a term, ascending."""
         key, scope = self.likeness(term)
-        return self.once(("image", key), lambda: np.unique(self.grid(term, scope)).astype(np.int64))
+        return self.once(("image", key), lambda: sorted_distinct(self.grid(term, scope)).astype(np.int64))
 
     def hidden_domain(self, values: Array) -> Domain:
         """The one domain of these ascending values."""

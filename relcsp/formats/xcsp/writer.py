@@ -13,7 +13,7 @@ import numpy as np
 from relcsp.formats.source import open_for_writing
 from relcsp.formats.xcsp.identifiers import Identifiers, is_identifier
 from relcsp.model import limits
-from relcsp.model.arrays import Array, run_starts, spans
+from relcsp.model.arrays import Array, run_starts, sorted_distinct, spans
 from relcsp.model.codebook import Variable
 from relcsp.model.coding import encode
 from relcsp.model.declarations import Goal, Model
@@ -186,7 +186,7 @@ def _allows_everything(constraint: Constraint) -> bool:
     table = constraint.table
     if constraint.forbidden:
         return not len(table)
-    return table.arity == 1 and len(np.unique(table.pairs(0)[1])) == table.sizes[0]
+    return table.arity == 1 and len(sorted_distinct(table.pairs(0)[1])) == table.sizes[0]
 
 
 def _without_starred_conflicts(table: Table) -> tuple[Table, bool]:
@@ -203,7 +203,7 @@ def _without_starred_conflicts(table: Table) -> tuple[Table, bool]:
 def _without_sets(table: Table) -> Table:
     """Wildcards stay, except in a unary table."""
     if table.arity == 1:
-        return Table.plain(np.unique(table.pairs(0)[1])[None], table.sizes)
+        return Table.plain(sorted_distinct(table.pairs(0)[1])[None], table.sizes)
     widths = [
         np.array([1] * size + [len(members) if len(members) < size else 1 for members in sets])
         for size, sets in zip(table.sizes, table.sets, strict=True)
