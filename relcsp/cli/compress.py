@@ -5,7 +5,8 @@ from typing import Any
 
 from relcsp.cli import arguments
 from relcsp.cli.printing import say, say_json, say_table
-from relcsp.compression.report import COMPRESSORS, Savings, other_sizes, savings
+from relcsp.compression.compressors import COMPRESSORS
+from relcsp.compression.report import Savings, other_sizes, savings
 from relcsp.formats.hypergraphs import of_problem
 from relcsp.model import limits
 from relcsp.model.network import Network

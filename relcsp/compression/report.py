@@ -9,11 +9,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from relcsp.compression import decision_tree, mdd, patterns, slices
+from relcsp.compression.compressors import COMPRESSORS
 from relcsp.compression.ctuples import complement, disjoint, merge_columns
 from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.table import Table
-
-COMPRESSORS = ("merge", *decision_tree.HEURISTICS)
 
 _MOST_EXPANDED_CELLS = 5_000_000
 

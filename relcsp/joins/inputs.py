@@ -9,6 +9,7 @@ import numpy as np
 
 from relcsp.compression.compressors import COMPRESSORS
 from relcsp.compression.ctuples import complement, disjoint
+from relcsp.compression.decision_tree import compress
 from relcsp.engines.layout import MOST_MASKED_VALUES
 from relcsp.joins.algebra import CROSSOVER_ROWS, Algebra, Part
 from relcsp.joins.forms import compressed
@@ -111,8 +112,6 @@ class Inputs:
         in_memory = self.algebra.choice == "duckdb" and len(table) <= _FEW_ROWS
         algebra = Algebra("memory", self.algebra.semiring) if in_memory else self.algebra
         if self.compressor not in (None, "merge") and fits_masks:
-            from relcsp.compression.decision_tree import compress
-
             part = algebra.load(compress(table, forbidden, self.compressor))
             part.merged_rows = part.rows
         else:
