@@ -199,15 +199,17 @@ class _Simplifier:
 
 def _supported(table: Table, domains: tuple[Domain, ...]) -> list[Domain]:
     """What is left of each domain, or nothing if the table has no tuple within them."""
-    table = table.within([np.frombuffer(domain, bool) for domain in domains])
-    if not len(table):
+    flags = [np.frombuffer(domain, bool) for domain in domains]
+    if not len(met := table.meeting(flags)):
         return []
     left = []
-    for cells, size, sets in zip(table.cells, table.sizes, table.sets, strict=True):
+    for column, (cells, size, sets) in enumerate(zip(met.cells, table.sizes, table.sets, strict=True)):
         used = np.zeros(size + len(sets), bool)
         used[cells] = True
-        for number in used[size:].nonzero()[0].tolist() if sets else ():
-            used[sets[number]] = True
+        if sets:
+            starts, codes = table.members(column)
+            used[codes[used.repeat(np.diff(starts))]] = True
+            used[:size] &= flags[column]
         left.append(used[:size].tobytes())
     return left
 

@@ -9,6 +9,8 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, sorted_distinct, spans
 
+_FEW_SETS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -52,11 +54,20 @@ class Table:
 
     def members(self, column: int) -> tuple[Array, Array]:
         """(starts, codes), where cell c of the column holds `codes[starts[c] : starts[c + 1]]`."""
+        if (known := self._members.get(column)) is not None:
+            return known
         size, sets = self.sizes[column], self.sets[column]
         starts = np.concatenate(
             [np.arange(size + 1), size + np.cumsum([len(s) for s in sets], dtype=np.int64)]
         )
-        return starts, np.concatenate([np.arange(size), *sets])
+        codes = np.concatenate([np.arange(size), *sets])
+        if len(sets) > _FEW_SETS:
+            self._members[column] = starts, codes
+        return starts, codes
+
+    @cached_property
+    def _members(self) -> dict[int, tuple[Array, Array]]:
+        return {}
 
     def pairs(self, column: int) -> tuple[Array, Array]:
         """(row, code) for every value that each row holds in the column, by row."""
@@ -72,7 +83,8 @@ class Table:
     def touching(self, column: int, domain: Array) -> Array:
         """Which rows hold, in the column, a value that the Boolean array `domain` keeps."""
         if self.sets[column]:
-            domain = np.concatenate([domain, [domain[members].any() for members in self.sets[column]]])
+            starts, codes = self.members(column)
+            domain = np.logical_or.reduceat(domain[codes], starts[:-1])
         return domain.take(self.cells[column])
 
     def volumes(self) -> Array:
@@ -94,18 +106,24 @@ class Table:
         sizes, sets = (tuple(by_column[i] for i in columns) for by_column in (self.sizes, self.sets))
         return Table(self.cells[list(columns)], sizes, sets)  # type: ignore[arg-type]
 
+    def meeting(self, domains: Sequence[Array]) -> "Table":
+        """The rows that hold a tuple within the Boolean arrays. Their sets stay whole."""
+        touched = [self.touching(column, domain) for column, domain in enumerate(domains) if not domain.all()]
+        if not touched:
+            return self
+        return Table(self.cells.compress(np.logical_and.reduce(touched), axis=1), self.sizes, self.sets)
+
     def within(self, domains: Sequence[Array]) -> "Table":
         """The tuples whose every value is kept by its column's Boolean array."""
         narrowed = [column for column, domain in enumerate(domains) if not domain.all()]
         if not narrowed:
             return self
-        kept = np.logical_and.reduce([self.touching(column, domains[column]) for column in narrowed])
         sets = list(self.sets)
         for column in narrowed:
             # A set that loses every member is in no kept row, and stays as it was.
             cut = (members[domains[column][members]] for members in sets[column])
             sets[column] = tuple(new if len(new) else old for new, old in zip(cut, sets[column], strict=True))
-        return Table(self.cells.compress(kept, axis=1), self.sizes, tuple(sets))
+        return Table(self.meeting(domains).cells, self.sizes, tuple(sets))
 
     def written_out(self, column: int) -> "Table":
         """The same tuples with single values in the column."""
