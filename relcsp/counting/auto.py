@@ -26,6 +26,8 @@ from relcsp.model.network import Network
 # Base-2 logarithms of a plan's estimated rows.
 _CHEAP, _AFFORDABLE, _BEARABLE = 16, 26, 30
 _AS_READING = 1
+# Bags this small keep the joins quick however wrong the estimate is.
+_SAFE_BAG_BITS = 24
 _ALLOWED_ROWS = 2**22
 _ROWS_PER_INPUT_CELL = 16
 _TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**24, 200
@@ -33,7 +35,8 @@ _TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**24, 200
 _MOST_CELLS_TO_SEARCH = 2**22
 _FEWEST_CLAUSES = 40
 _OPENING_BATCHES = _BATCHES_PER_TURN = 4
-_OPENINGS_AFTER_TRIAL = 8
+# Joins that were cut short are tried again after these turns, with so many times the work.
+_RETRIES = {1: 4, 4: math.inf}
 _WORK_PER_TURN = 2**25
 _TURNS_BEFORE_LARGE_JOINS = 24
 
@@ -70,6 +73,7 @@ class _Chooser(Generic[Answer]):
         self.cells = sum(len(c.table) * c.table.arity for c in network.constraints)
         self.allowance = _ALLOWED_ROWS + _ROWS_PER_INPUT_CELL * self.cells
         self.listing: Listing | None = None
+        self.joins_cut_short = False
 
     def run(self) -> Answer:
         return next(answer for answer in self._attempts() if answer is not None)
@@ -88,6 +92,8 @@ class _Chooser(Generic[Answer]):
             self._choose("cached search", why)
             yield self._searched(search, turn * _WORK_PER_TURN)
             yield self._list(_BATCHES_PER_TURN)
+            if self.joins_cut_short and turn in _RETRIES:
+                yield self._try_joins(_RETRIES[turn])
             if turn == _TURNS_BEFORE_LARGE_JOINS:
                 yield self._join_late(search.width, clausal)
 
@@ -99,15 +105,12 @@ class _Chooser(Generic[Answer]):
             yield self.task.joined(self._prepared, self.stats, Settings(self.engine))
         beyond_input = cost - math.log2(1 + self.cells)
         joins_first = cost <= (_CHEAP if self.engine == "auto" else _BEARABLE) or beyond_input <= _AS_READING
-        # The estimate misses how large a tight puzzle grows on the way to its few solutions.
-        is_trial = joins_first and self.engine == "auto"
         if joins_first:
-            work = _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * self.cells
-            yield self._join_within_allowance(work if is_trial else math.inf)
+            yield self._try_joins()
         self.listing = Listing(self.network, self._prepared.problem, self.task.keeps_solutions, self.seed)
-        yield self._list(_OPENING_BATCHES * (_OPENINGS_AFTER_TRIAL if is_trial else 1))
-        if is_trial or (not joins_first and cost <= _AFFORDABLE):
-            yield self._join_within_allowance()
+        yield self._list(_OPENING_BATCHES)
+        if not joins_first and cost <= _AFFORDABLE:
+            yield self._try_joins()
 
     @cached_property
     def _prepared(self) -> Prepared:
@@ -127,17 +130,24 @@ class _Chooser(Generic[Answer]):
     def _abandon(self, error: TooLargeError) -> None:
         self.stats.setdefault("abandoned", []).append(f"{self.stats['chosen']}: {error}")
 
-    def _join_within_allowance(self, most_work: float = math.inf) -> Answer | None:
+    def _try_joins(self, effort: float = 1) -> Answer | None:
+        """The estimate misses how large a tight puzzle grows on the way to its few solutions."""
         self._choose("joins", "they are estimated to be small")
+        work = math.inf
+        if self.engine == "auto" and self._largest_bag_bits() > _SAFE_BAG_BITS:
+            work = effort * (_TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * self.cells)
         try:
             return self.task.joined(
-                self._prepared,
-                self.stats,
-                Settings(self.engine, most_rows=self.allowance, most_work=most_work),
+                self._prepared, self.stats, Settings(self.engine, most_rows=self.allowance, most_work=work)
             )
         except TooLargeError as error:
             self._abandon(error)
+            self.joins_cut_short = work < math.inf
             return None
+
+    def _largest_bag_bits(self) -> float:
+        bits = [math.log2(max(size, 1)) for size in self._prepared.problem.live_sizes]
+        return max((sum(bits[variable] for variable in bag) for bag in self._prepared.plan.bags), default=0)
 
     def _join_late(self, width: float, clausal: bool) -> Answer | None:
         """The width bounds the joins. The estimate only guesses, and for clauses much too low."""
@@ -184,7 +194,7 @@ class _Chooser(Generic[Answer]):
         try:
             return search.answer() if search.advance(most_work) else None
         except TooLargeError as error:
-            if search.width > _AFFORDABLE:
+            if search.width > _AFFORDABLE and not self.joins_cut_short:
                 raise
             self._abandon(error)
         return self._join_core("the search's circuit was too large")

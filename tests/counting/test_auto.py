@@ -29,7 +29,8 @@ ROUTES = {
         "_ROWS_PER_INPUT_CELL": 0,
     }
     | {"_OPENING_BATCHES": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
-    "joins after a trial": {"_TRIAL_WORK": 0, "_TRIAL_WORK_PER_INPUT_CELL": 0, "_OPENING_BATCHES": 0},
+    "joins after a trial": {"_TRIAL_WORK": 0, "_TRIAL_WORK_PER_INPUT_CELL": 0, "_OPENING_BATCHES": 0}
+    | {"_WORK_PER_TURN": 0, "_BATCHES_PER_TURN": 0, "_SAFE_BAG_BITS": -1},
     "abandoned joins": {"_ALLOWED_ROWS": 1, "_ROWS_PER_INPUT_CELL": 0},
 }
 
