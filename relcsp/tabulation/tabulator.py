@@ -191,10 +191,8 @@ class Tabulator(Workspace):
             self._post_whole(name, core)
 
     def _define(self, core: Term) -> str:
-        if isinstance(core, Call) and core.operator in ("min", "max"):
-            widths = sorted(map(self.combinations, core.arguments))
-            if widths[-1] * widths[-2] >= _WIDE_EXTREME and len(variables_of(core)) > 1:
-                return self._define_extreme(core)
+        if isinstance(core, Call) and self._is_wide_extreme(core):
+            return self._define_extreme(core)
         if self._is_long(core):
             assert isinstance(core, Call)
             if core.operator in ("and", "or"):
@@ -214,6 +212,13 @@ class Tabulator(Workspace):
         variable = self.model.hide(self.hidden_domain(values))
         self.model.add(DEFINITION, [*scope, variable], rows)
         return variable
+
+    def _is_wide_extreme(self, core: Call) -> bool:
+        if core.operator not in ("min", "max") or len(variables_of(core)) < 2:
+            return False
+        *_, second, widest = sorted(map(self.combinations, core.arguments))
+        shares_variables = self.combinations(core) < second * widest
+        return second * widest >= _WIDE_EXTREME and not (shares_variables and self.is_small(core))
 
     def _define_extreme(self, core: Call) -> str:
         """A bound on every term that one of them meets. Unlike a tree of pairs, it takes few set members."""

@@ -61,3 +61,11 @@ def test_different_lists_are_counted(problem):
     lists = "".join(f"<list>x[{row}][]</list>" for row in range(3))
     found = problem('<array id="x" size="[3][5]">0..3</array>', f"<allDifferent>{lists}</allDifferent>")
     assert found.count() == 1024 * 1023 * 1022
+
+
+def test_a_maximum_of_terms_on_the_same_two_variables(problem):
+    squares = [f"add(sqr(sub(a,{x})),sqr(sub(b,{y})))" for x, y in ((0, 0), (200, 0), (0, 200))]
+    found = problem(
+        {"a": ["0..200"], "b": ["0..200"]}, "", f'<minimize type="maximum">{" ".join(squares)}</minimize>'
+    )
+    assert found.solve().objective == 20_000
