@@ -29,11 +29,12 @@ def test_matrices_hold_the_allowed_pairs(by_words, rows, forbidden):
         assert np.array_equal([unpacked(words, flags.shape[1]) for words in matrix], flags)
 
 
-def test_differences_over_wide_domains_share_one_matrix(compiled):
+@pytest.mark.parametrize("name", ["auto", "ct"])
+def test_differences_over_wide_domains_share_one_matrix(compiled, name):
     equal = Table.plain(np.array([range(5000)] * 2), [5000] * 2)
     constraints = tuple(Constraint((a, b), equal, True) for a in range(12) for b in range(a))
     with limits.within(memory_limit="100MB"):
-        assert len(set(mac.solve(Network((5000,) * 12, constraints), {}))) == 12
+        assert len(set(mac.solve(Network((5000,) * 12, constraints), {}, filter=name))) == 12
 
 
 def test_rows_that_share_a_set_are_indexed_together(compiled, monkeypatch):
