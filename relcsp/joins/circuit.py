@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, spans
+from relcsp.model.arrays import Array, sorted_distinct, spans
 
 
 class Layer(NamedTuple):
@@ -120,7 +120,7 @@ def _tidied(sizes: tuple[int, ...], is_and: Array, starts: Array, children: Arra
         limits.check()
         used[frontier] = True
         reached = children[spans(starts[frontier], lengths[frontier])[1]]
-        frontier = np.unique(reached[~used[reached]])
+        frontier = sorted_distinct(reached[~used[reached]])
     gates = used.nonzero()[0]
     owners, edges = spans(starts[gates], lengths[gates])
     parents, children = gates[owners], children[edges]
