@@ -25,7 +25,7 @@ from relcsp.model.network import Network
 
 # Base-2 logarithms of a plan's estimated rows.
 _CHEAP, _AFFORDABLE, _BEARABLE = 16, 26, 30
-_AS_READING = 1
+_AS_READING = 3
 # Bags this small keep the joins quick however wrong the estimate is.
 _SAFE_BAG_BITS = 24
 _ALLOWED_ROWS = 2**22
@@ -43,7 +43,7 @@ _TURNS_BEFORE_LARGE_JOINS = 24
 
 @dataclass(frozen=True)
 class _Task(Generic[Answer]):
-    """How each way gives the answer. `lifted` batches the core's answer into the original's."""
+    """How each way gives the answer. `lifted` turns the core's answer into the original's."""
 
     joined: Callable[[Prepared, dict[str, Any], Settings], Answer]
     listed: Callable[[Listing], Answer]
