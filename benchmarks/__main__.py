@@ -4,8 +4,10 @@ import argparse
 import importlib
 import os
 import tempfile
+import warnings
 from pathlib import Path
 
+import relcsp
 from benchmarks.harness import Settings
 
 SUITES = [
@@ -40,6 +42,7 @@ def main() -> None:
         "--only", default="", metavar="TEXT", help="only corpus files with this in their name"
     )
     args = parser.parse_args()
+    warnings.simplefilter("ignore", relcsp.Note)
     for unknown in set(args.suites) - set(SUITES):
         parser.error(f"no suite {unknown!r}")
     for suite in args.suites or SUITES:

@@ -8,8 +8,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -79,29 +77,27 @@ def corpus(settings: Settings, folder: str) -> list[Instance]:
 def timed(command: Sequence[Any], time_limit: float, answer_of: Callable[[str], str | None]) -> Trial:
     """Run a command in a scratch folder. `answer_of` finds the answer in its standard output."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
+        here, measured = Path(__file__).parent, Path(folder, "measured")
         process = subprocess.Popen(
-            list(map(str, command)),
+            list(map(str, [sys.executable, "-SI", here / "launch.py", measured, *command])),
             stdout=output,
             stderr=subprocess.DEVNULL,
             cwd=folder,
-            env=os.environ | {"TMPDIR": folder, "PYTHONPATH": str(Path(__file__).parent.parent)},
+            env=os.environ | {"TMPDIR": folder, "PYTHONPATH": str(here.parent)},
             start_new_session=True,
         )
-        alarm = threading.Timer(time_limit, os.killpg, (process.pid, signal.SIGKILL))
-        alarm.start()
         try:
-            _, status, usage = os.wait4(process.pid, 0)
-        except KeyboardInterrupt:
-            os.killpg(process.pid, signal.SIGKILL)
-            raise
+            process.wait(time_limit)
+        except subprocess.TimeoutExpired:
+            return Trial(None, time_limit)
         finally:
-            alarm.cancel()
-        seconds, process.returncode = time.perf_counter() - started, status
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+        seconds, kilobytes = map(float, measured.read_text().split())
         output.seek(0)
-        text = output.read()
-    answer = answer_of(text) if seconds < time_limit else None
-    return Trial(answer, seconds if answer else time_limit, usage.ru_maxrss / 1000, text)
+        answer = answer_of(text := output.read())
+    return Trial(answer, seconds if answer else time_limit, kilobytes / 1000, text)
 
 
 def relcsp(command: str, path: Path, *flags: Any, time_limit: float) -> Trial:
