@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 
+from relcsp.engines.layout import Layout
 from relcsp.joins.algebra import Algebra, Part
 
 _GROWTH_BEFORE_MERGING = 1.5
 # Plain rows join by hashing, so a large relation takes masks only for a real saving.
 _FEW_ROWS = 4096
 _SAVING_WORTH_MASKS = 2.0
-_MANY_ROWS = 1_000_000
+_MANY_MASKS = 2**21
 _FEW_PAIRS = 100_000
 
 
@@ -24,13 +25,8 @@ def compressed(algebra: Algebra, part: Part, disjoint: bool = False, always: boo
         part, disjoint = expanded(algebra, part), True
     variables = sorted(part.layout.maskable, key=lambda variable: -part.layout.sizes[variable])
     result = part
-    if not part.layout.masked and part.rows > _MANY_ROWS:
-        result = algebra.merge(algebra.recode(part, variables[:1]), variables[:1], disjoint)
-        variables = variables[1:] if result.rows * _SAVING_WORTH_MASKS <= part.rows else []
-    if variables:
-        result = algebra.merge(
-            algebra.recode(result, part.layout.masked.union(part.layout.maskable)), variables, disjoint
-        )
+    if part.layout.masked or _promises_a_saving(algebra, part, variables):
+        result = algebra.merge(algebra.recode(part, part.layout.masked.union(variables)), variables, disjoint)
     if not part.layout.masked and result.rows > max(_FEW_ROWS, part.rows / _SAVING_WORTH_MASKS):
         result = part
     result.merged_rows = result.rows
@@ -42,6 +38,14 @@ def expanded(algebra: Algebra, part: Part) -> Part:
     if not part.layout.masked:
         return part
     return algebra.join([algebra.recode(part, ())], keep=part.variables)
+
+
+def _promises_a_saving(algebra: Algebra, part: Part, variables: Sequence[int]) -> bool:
+    """Asked before many masks are made. A merge leaves a row for each combination of the other variables."""
+    if part.rows * Layout(part.layout.sizes, variables).width <= _MANY_MASKS:
+        return True
+    left = (algebra.join([part], keep=part.variables - {variable}).rows for variable in variables[:2])
+    return any(rows * _SAVING_WORTH_MASKS <= part.rows for rows in left)
 
 
 def _overlaps_outnumber_tuples(algebra: Algebra, part: Part) -> bool:

@@ -21,7 +21,7 @@ def eager(monkeypatch):
         (pairing, "_FEW_COMPARISONS", 6),
         (forms, "_FEW_PAIRS", 10),
         (forms, "_FEW_ROWS", 4),
-        (forms, "_MANY_ROWS", 12),
+        (forms, "_MANY_MASKS", 30),
         (inputs, "_FEW_TUPLES", 8),
         (inputs, "_FEW_ROWS", 3),
         (node, "_ROWS_WORTH_FILTERING", 3),
