@@ -16,6 +16,7 @@ from relcsp.model.values import Domain, Listed, Value
 _MOST_NOTES = 20
 _MOST_SHOWN = 3
 _MOST_COMPARED = 300
+_MOST_NUMBERS = 10_000
 _REMARKS = re.compile("(?i)(note|comment|remark|instruction|description)s?")
 
 
@@ -41,8 +42,8 @@ def advise(model: Model, places: Mapping[str, str], domains_place: str) -> None:
     messages = [*_lone_names(model, uses, domains_place)]
     for name, own in uses.items():
         limits.check()
-        if any(isinstance(use.column, FarColumn) and use.column.bounds for use in own):
-            continue  # Its values have not been listed.
+        if any(_holds_ids(use.column) for use in own):
+            continue
         messages.extend(_unmatched_values(name, model.domains[name], own, domains_place))
         if model.domains[name] is None:
             messages.extend(_punctuated(name, own))
@@ -51,6 +52,13 @@ def advise(model: Model, places: Mapping[str, str], domains_place: str) -> None:
         note(message)
     if len(messages) > _MOST_NOTES:
         note(f"there are {len(messages) - _MOST_NOTES} more notes about names or values that tables lack")
+
+
+def _holds_ids(column: Column) -> bool:
+    """Among very many numbers, one that another table lacks is no sign of a typo."""
+    if isinstance(column, FarColumn) and column.bounds:
+        return True
+    return column.kind == "numbers" and len(column.values) > _MOST_NUMBERS
 
 
 def _unmatched_values(name: str, domain: Domain | None, uses: list[_Use], place: str) -> Iterator[str]:
