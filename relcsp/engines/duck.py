@@ -175,8 +175,9 @@ class DuckEngine:
             rows = cursor.execute(statements.first(parts, without, assignment)).fetchall()
         return Block(layout, np.array(rows, np.uint64).reshape(len(rows), layout.width).T)
 
-    def distinct(self, relation: Stored) -> Stored:
-        return self._create(statements.distinct(relation), relation.layout, None)
+    def distinct(self, relation: Stored, keep: Collection[int] | None = None) -> Stored:
+        layout = relation.layout if keep is None else relation.layout.only(keep)
+        return self._create(statements.distinct(relation, keep), layout, None)
 
     def merge(self, relation: Stored, variables: Sequence[int], disjoint: bool = False) -> Stored:
         for start in range(0, len(variables), _MERGES_PER_STATEMENT):

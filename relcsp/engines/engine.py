@@ -56,8 +56,8 @@ class Engine(Protocol[R]):
     def first(self, parts: Sequence[R], without: Sequence[R], assignment: Mapping[int, int]) -> Block:
         """At most one row of the join, which holds the assignment's codes."""
 
-    def distinct(self, relation: R) -> R:
-        """Each row once, without weights."""
+    def distinct(self, relation: R, keep: Collection[int] | None = None) -> R:
+        """Each row once, without weights, and with `keep` of just those variables."""
 
     def merge(self, relation: R, variables: Sequence[int], disjoint: bool = False) -> R:
         """Column merge on each of the masked variables in turn. `disjoint` vouches that no rows overlap."""

@@ -68,7 +68,10 @@ class MemoryEngine:
                 return Block(chunk.layout, chunk.data[:, :1])
         return Block(parts[0].layout, parts[0].data[:, :0])
 
-    def distinct(self, relation: Block) -> Block:
+    def distinct(self, relation: Block, keep: Collection[int] | None = None) -> Block:
+        if keep is not None:
+            layout = relation.layout.only(keep)
+            relation = Block(layout, relation.data[relation.layout.lanes_of(layout.sizes)])
         limits.reserve(relation.data.nbytes + 32 * relation.rows, f"a table of {relation.rows:,} rows")
         keys = Keys(relation.layout.bits)
         if len(run_starts(np.sort(keys.of(relation.data)))) == relation.rows:

@@ -110,8 +110,9 @@ def values(layout: Layout, rows: Sequence[Sequence[int]]) -> str:
     )
 
 
-def distinct(source: Source) -> str:
-    return f"SELECT DISTINCT {_select(columns(range(source.layout.width)), None)} FROM {source.name}"
+def distinct(source: Source, keep: Collection[int] | None) -> str:
+    lanes = source.layout.lanes_of(v for v in source.layout.sizes if keep is None or v in keep)
+    return f"SELECT DISTINCT {_select(columns(lanes), None)} FROM {source.name}"
 
 
 def union(parts: Sequence[Source]) -> str:

@@ -165,12 +165,12 @@ class Algebra:
             ),
         )
 
-    def distinct(self, part: Part) -> Part:
+    def distinct(self, part: Part, keep: Collection[int] | None = None) -> Part:
         return self._run(
             "distinct",
             [part],
-            lambda engine, relations: engine.distinct(relations[0]),
-            lambda sources: statements.distinct(sources[0]),
+            lambda engine, relations: engine.distinct(relations[0], keep),
+            lambda sources: statements.distinct(sources[0], keep),
         )
 
     def merge(self, part: Part, variables: Sequence[int], disjoint: bool) -> Part:

@@ -44,7 +44,7 @@ def _promises_a_saving(algebra: Algebra, part: Part, variables: Sequence[int]) -
     """Asked before many masks are made. A merge leaves a row for each combination of the other variables."""
     if part.rows * Layout(part.layout.sizes, variables).width <= _MANY_MASKS:
         return True
-    left = (algebra.join([part], keep=part.variables - {variable}).rows for variable in variables[:2])
+    left = (algebra.distinct(part, part.variables - {variable}).rows for variable in variables[:2])
     return any(rows * _SAVING_WORTH_MASKS <= part.rows for rows in left)
 
 
