@@ -9,6 +9,8 @@ from pathlib import Path
 
 import relcsp
 from benchmarks.harness import Settings
+from relcsp.counting import branching
+from relcsp.search import jit, tree
 
 SUITES = [
     "joins",
@@ -45,6 +47,9 @@ def main() -> None:
     warnings.simplefilter("ignore", relcsp.Note)
     for unknown in set(args.suites) - set(SUITES):
         parser.error(f"no suite {unknown!r}")
+    # Every trial finds the compiled code in the cache.
+    for kernel in (tree.search, branching.advance):
+        jit.load(kernel)
     for suite in args.suites or SUITES:
         with tempfile.TemporaryDirectory(prefix="relcsp-bench-") as scratch:
             corpus = args.corpus and args.corpus.resolve()

@@ -20,8 +20,6 @@ def _count(settings: Settings, instances: list[Instance]) -> None:
         return
     has_ganak = find_spec("pyganak") is not None
     report = Report("counting", "Counting wide problems", ["instance", "relcsp", "Ganak"])
-    # The first search on a machine compiles its kernels.
-    harness.relcsp("count", _feature_model(settings, 3000, 150).path, time_limit=120)
     trials = []
     for instance in instances:
         ours = harness.relcsp("count", instance.path, time_limit=settings.time_limit)

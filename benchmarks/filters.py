@@ -14,7 +14,7 @@ from relcsp.model.coding import encode
 from relcsp.model.errors import LimitError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.search import jit, tree
+from relcsp.search import jit
 from relcsp.search.filters import choice
 from relcsp.search.options import FILTERS, Options
 from relcsp.search.solver import Solver
@@ -66,7 +66,6 @@ def measure(
 
 
 def run(settings: Settings) -> None:
-    jit.load(tree.search)
     for name in FILTERS:
         if module := choice.module_of(Options(filter=name)):
             jit.load(module.revise)

@@ -12,7 +12,7 @@ from relcsp.model import limits
 from relcsp.model.coding import encode
 from relcsp.model.errors import LimitError
 from relcsp.model.network import Network
-from relcsp.search import jit, mac, parallel_sac, tree
+from relcsp.search import mac, parallel_sac
 
 # Each method with its threads. MAC keeps to one, so that only the workers' help is measured.
 METHODS: dict[str, tuple[Callable[..., Any], int | None]] = {
@@ -47,7 +47,6 @@ def measure(network: Network, method: str, heuristic: str, time_limit: float) ->
 
 
 def run(settings: Settings) -> None:
-    jit.load(tree.search)
     time_limit = settings.time_limit if settings.full else min(settings.time_limit, 10)
     networks = list(instances(settings))
     for heuristic in ("dom/ddeg", "dom/wdeg"):

@@ -25,8 +25,6 @@ _HARD_SECONDS = 5
 def run(settings: Settings) -> None:
     shapes = [((2, 35, 17, 250), 0.32), ((3, 20, 20, 60), 0.6), ((5, 16, 6, 14), 0.85)]
     generated = [generators.random_tables(settings.scratch, *shape) for shape in shapes]
-    for method in ("mac", "btd"):  # Fills the cache of compiled code.
-        relcsp("solve", generated[1].path, "--method", method, "--time-limit", 5, time_limit=120)
     tables = [instance for instance in corpus(settings, "tables") if instance.tables_only] or generated
     ours = _against_peers(tables, settings)
     for folder in ("structured", "models"):

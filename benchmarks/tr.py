@@ -14,7 +14,7 @@ from benchmarks.model_b import model_b
 from relcsp.model import limits
 from relcsp.model.coding import encode
 from relcsp.model.network import Network
-from relcsp.search import jit, mac, tr, tree
+from relcsp.search import mac, tr
 from relcsp.search.portfolio import Search
 from relcsp.structure.microstructure import subproblems
 
@@ -65,7 +65,6 @@ def timed(solve: Callable[..., Any], network: Network, **options: Any) -> tuple[
 
 
 def run(settings: Settings) -> None:
-    jit.load(tree.search)
     count = 50 if settings.full else 8
     columns = ["N, D, T, C", "answer", "subproblems", "ideal nodes", "total nodes", "milliseconds"]
     report = Report("tr", f"MAC / TR / TR^2, means over {count} instances a class", columns)
