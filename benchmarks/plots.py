@@ -59,11 +59,15 @@ def _by_rows(title: str, *columns: str) -> Any:
 
 def _cjas_against_jas(title: str) -> Any:
     def draw(plot: Any, rows: Rows) -> None:
-        for engine in ("duckdb", "memory"):
+        for engine, colour in (("duckdb", "C0"), ("memory", "C1")):
             pairs = [(row[f"jas {engine}"], row[f"cjas {engine}"]) for row in rows if f"jas {engine}" in row]
             if pairs:
                 plot.loglog(
-                    *zip(*(map(_seconds, pair) for pair in pairs), strict=True), "o", label=engine, alpha=0.7
+                    *zip(*(map(_seconds, pair) for pair in pairs), strict=True),
+                    "o",
+                    label=engine,
+                    color=colour,
+                    alpha=0.7,
                 )
         plot.axline((1, 1), (10, 10), color="grey", linewidth=0.8)
         plot.set(title=title, xlabel="JAS, seconds (or its limit)", ylabel="CJAS, seconds")
@@ -80,7 +84,8 @@ def _threads(plot: Any, rows: Rows) -> None:
             [place + shift for place in range(len(rows))], [row[column] for row in rows], 0.4, label=label
         )
     plot.set_xticks(range(len(rows)), [row["work"] for row in rows])
-    plot.set(title="Growth with threads", ylabel="speed-up over one thread", ylim=(0, 2.6))
+    plot.set(title="Growth with threads", ylabel="speed-up over one thread")
+    plot.margins(y=0.3)
 
 
 _FIGURES = {

@@ -157,9 +157,8 @@ class Problem:
     def _taken(self) -> set[str]:
         if self._names is None:
             model = self._model
-            self._names = {*model.meanings, *(item.name for item in (*model.listings, *model.rules))} - {
-                DEFINITION
-            }
+            self._names = {*model.meanings, *(item.name for item in (*model.listings, *model.rules))}
+            self._names.discard(DEFINITION)
         return self._names
 
     def _unused(self, name: str) -> str:
