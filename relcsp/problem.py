@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relcsp.model import coding, limits
 from relcsp.model.checker import broken_constraints
@@ -19,6 +19,9 @@ from relcsp.space.compiled import Compiled
 from relcsp.space.explaining import Explanation
 from relcsp.space.space import Space
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 class Problem:
@@ -123,6 +126,12 @@ class Problem:
             space = self._space(method, options | {"engine": engine, "seed": seed})
             space._compiled.circuit  # noqa: B018
             return space
+
+    def solutions(
+        self, limit: int | None = None, *, method: str = "mac", **options: Any
+    ) -> "pa.RecordBatchReader":
+        """Solutions as a search finds them, each once: for a problem that is too wide to compile."""
+        return self._space(method, options).solutions(limit=limit)
 
     def explain(
         self, choices: Mapping[str, Any] | None = None, *, time_limit: float | None = None

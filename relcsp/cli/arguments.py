@@ -81,9 +81,10 @@ def add_input(parser: argparse.ArgumentParser, what: str = "") -> None:
 
 def add_method(parser: argparse.ArgumentParser, task: str) -> None:
     group = parser.add_argument_group("method")
-    names = [name for name, tasks in METHODS.items() if task in tasks]
+    wanted = {task, "compile"} if task == "list" else {task}
+    names = [name for name, tasks in METHODS.items() if wanted & tasks.keys()]
     group.add_argument("--method", choices=names, default="auto", metavar="M", help=", ".join(names))
-    _add(group, _JOINING | (_SEARCHING | _STRUCTURED if task == "solve" else {}))
+    _add(group, _JOINING | (_SEARCHING | _STRUCTURED if task != "compile" else {}))
 
 
 def add_cluster(parser: argparse.ArgumentParser) -> None:

@@ -12,7 +12,7 @@ _MOST_ROWS_ON_A_TERMINAL = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_question(parser)
+    arguments.add_question(parser, "list")
     arguments.add_variables(parser)
     parser.add_argument(
         "--limit", type=int, metavar="N", help="at most this many (default: all; on a terminal, 100)"
@@ -26,8 +26,8 @@ def run(args: argparse.Namespace) -> None:
         variables = arguments.variables_of(args, space)
         if limit is None and args.output is None and sys.stdout.isatty():
             limit = _MOST_ROWS_ON_A_TERMINAL
-            if space.count(variables) > limit:
-                note(f"these are the first {limit}: for more, use --limit or --output")
+            if space._compiled.lists_by_search or space.count(variables) > limit:
+                note(f"at most {limit} are shown: for more, use --limit or --output")
         return space.solutions(variables, limit)
 
     rows.emit(args, make)

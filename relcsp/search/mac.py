@@ -1,5 +1,6 @@
 """Search that maintains arc consistency: one solution, all of them, or ever better ones."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,6 +37,7 @@ def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options
             yield search.solution
 
 
+@takes_options
 def solutions(
     network: Network, stats: dict[str, Any], *, limit: int | None = None, seed: int = 0, **options: Any
 ) -> Iterator[Array]:
@@ -60,6 +62,20 @@ def solutions(
             left -= count
             batch = s.array("solutions").reshape(capacity, -1)
             yield batch[:count, : len(network.sizes)].astype(np.int64)
+
+
+@takes_options
+def count(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> int:
+    """By enumeration, so only for problems with few solutions."""
+    pinned, factor = without_free_variables(network)
+    return factor * sum(map(len, solutions(pinned, stats, seed=seed, **options)))
+
+
+def without_free_variables(network: Network) -> tuple[Network, int]:
+    """With each variable in no constraint held to one code, and the factor that the count loses."""
+    free = [variable for variable, constraints in enumerate(network.constraints_of) if not constraints]
+    pinned = network.restricted(dict.fromkeys(free, np.zeros(1, np.int64)))
+    return pinned, math.prod(network.sizes[variable] for variable in free)
 
 
 def _enumerator(search: Search) -> Solver | None:

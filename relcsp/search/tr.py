@@ -1,13 +1,10 @@
 """TR and TR^k: search each subproblem of the micro-structure's decomposition, one to a thread."""
 
 import contextvars
-import math
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
-
-import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
@@ -46,6 +43,7 @@ def solve(
     return found[0] if found else None
 
 
+@takes_options
 def solutions(
     network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any
 ) -> Iterator[Array]:
@@ -57,11 +55,10 @@ def solutions(
 @takes_options
 def count(network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any) -> int:
     """By enumeration, so only for problems with few solutions."""
-    free = [variable for variable, constraints in enumerate(network.constraints_of) if not constraints]
-    pinned = network.restricted(dict.fromkeys(free, np.zeros(1, np.int64)))
+    pinned, factor = mac.without_free_variables(network)
     run, counts = _Run(subproblems(pinned, level, disjoint=True), stats), []
     run.on_threads(lambda: counts.append(sum(map(len, _enumerate(pinned, run, seed=seed, **options)))))
-    return sum(counts) * math.prod(network.sizes[variable] for variable in free)
+    return sum(counts) * factor
 
 
 def _enumerate(network: Network, run: "_Run", **options: Any) -> Iterator[Array]:

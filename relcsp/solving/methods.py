@@ -13,6 +13,7 @@ from relcsp.model.network import Network
 
 # For each method, the function that does each task, as "module:function". It takes (network, stats) and
 # keyword options. solve: codes or None. improve: yields ever better codes. count: an int. compile: a Circuit.
+# list: yields arrays of shape (solutions, variables).
 METHODS = {
     "auto": {
         "solve": "solving.auto:solve",
@@ -25,13 +26,18 @@ METHODS = {
         task: f"solving.by_joins:{task}_compressed" for task in ("solve", "improve", "count", "compile")
     },
     "hd-dbt": {"solve": "search.hd_dbt:solve"},
-    "tr": {"solve": "search.tr:solve", "count": "search.tr:count"},
+    "tr": {"solve": "search.tr:solve", "count": "search.tr:count", "list": "search.tr:solutions"},
     "btd": {
         "solve": "counting.btd:solve",
         "count": "counting.btd:count",
         "compile": "counting.btd:compile_circuit",
     },
-    "mac": {"solve": "search.mac:solve", "improve": "search.mac:improve"},
+    "mac": {
+        "solve": "search.mac:solve",
+        "improve": "search.mac:improve",
+        "count": "search.mac:count",
+        "list": "search.mac:solutions",
+    },
     "parallel-sac": {"solve": "search.parallel_sac:solve"},
 }
 

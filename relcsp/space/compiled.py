@@ -1,7 +1,7 @@
 """What all the Spaces that come from one compilation share."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -45,6 +45,17 @@ class Compiled:
     def count(self, network: Network, stats: dict[str, Any]) -> int:
         return int(methods.bound(self.method, "count", self.options)(network, stats))
 
+    @property
+    def lists_by_search(self) -> bool:
+        return "list" in methods.METHODS.get(self.method, ())
+
+    def searched(self, chosen: Sequence[Constraint], limit: int | None) -> Iterator[Array]:
+        """Solutions as the search finds them, in batches of shape (variables, solutions)."""
+        # A method that takes the limit stops there, instead of filling a batch.
+        options = self.options | {"limit": limit if self.method == "mac" else None}
+        batches = methods.bound(self.method, "list", options)(self.network.plus(chosen), self.stats)
+        return _first(batches, limit)
+
     def free_variables(self) -> list[int]:
         """The visible variables that are in no constraint."""
         uses, variables = self.network.constraints_of, self.codebook.variables
@@ -67,6 +78,12 @@ class Compiled:
         except TooLargeError:
             table = _listed((self.of(network) if chosen else self).circuit, variables)
             return Network(table.sizes, (Constraint(tuple(range(len(variables))), table),))
+
+
+def _first(batches: Iterator[Array], limit: int | None) -> Iterator[Array]:
+    while limit != 0 and (batch := next(batches, None)) is not None:
+        yield batch[:limit].T
+        limit = None if limit is None else max(limit - len(batch), 0)
 
 
 def _listed(circuit: Circuit, variables: Sequence[int]) -> Table:

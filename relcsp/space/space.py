@@ -87,6 +87,8 @@ class Space:
 
         limit = None if limit is None else whole(limit, "limit")
         numbers = self._numbers(variables)
+        if variables is None and self._compiled.lists_by_search:
+            return reader(self._codebook, numbers, self._compiled.searched(self._chosen, limit))
         if variables is None:
             return reader(self._codebook, numbers, Lister(self._state[0], self._counts).batches(limit))
         if not (carriers := self._carriers(numbers)):

@@ -73,6 +73,16 @@ def test_solve_count_and_check_agree_with_brute_force(known):
     assert (guess in known.solutions) == (not broken)
 
 
+@pytest.mark.parametrize(("method", "options"), [("mac", {}), ("mac", {"heuristic": "lexico"}), ("tr", {})])
+@given(known=problems(arity=2))
+def test_search_lists_and_counts_every_solution(method, options, known):
+    problem = known.problem()
+    listed = problem.solutions(method=method, **options).read_all().to_pylist()
+    assert as_sorted(listed) == as_sorted(known.solutions)
+    assert len(problem.solutions(3, method=method, **options).read_all()) == min(3, len(listed))
+    assert problem.count(method=method, **options) == len(known.solutions)
+
+
 def test_values_that_share_a_code_are_still_told_apart():
     problem = problem_with([("ab", [(ANY, 0), (7, 1)])], [("a", [(0,), (2,)])], a=range(20_000))
     space = problem.compile()
