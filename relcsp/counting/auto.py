@@ -20,6 +20,7 @@ from relcsp.joins import compiling, passes
 from relcsp.joins.algebra import ENGINES
 from relcsp.joins.circuit import Circuit
 from relcsp.joins.passes import Prepared, Settings
+from relcsp.joins.planning import MOST_CELLS_TO_SEARCH, ROWS_PER_INPUT_CELL
 from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.network import Network
 
@@ -29,10 +30,7 @@ _AS_READING = 3
 # Bags this small keep the joins quick however wrong the estimate is.
 _SAFE_BAG_BITS = 24
 _ALLOWED_ROWS = 2**22
-_ROWS_PER_INPUT_CELL = 16
 _TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**24, 200
-# Search takes no larger input gladly, while joins stream it.
-_MOST_CELLS_TO_SEARCH = 2**22
 _FEWEST_CLAUSES = 40
 _OPENING_BATCHES = _BATCHES_PER_TURN = 4
 # Joins that were cut short are tried again after these turns, with so many times the work.
@@ -70,8 +68,8 @@ class _Chooser(Generic[Answer]):
     ) -> None:
         require_one_of("engine", engine, ENGINES)
         self.task, self.network, self.stats, self.seed, self.engine = task, network, stats, seed, engine
-        self.cells = sum(len(c.table) * c.table.arity for c in network.constraints)
-        self.allowance = _ALLOWED_ROWS + _ROWS_PER_INPUT_CELL * self.cells
+        self.cells = sum(c.table.cell_count for c in network.constraints)
+        self.allowance = _ALLOWED_ROWS + ROWS_PER_INPUT_CELL * self.cells
         self.listing: Listing | None = None
         self.joins_cut_short = False
 
@@ -100,7 +98,7 @@ class _Chooser(Generic[Answer]):
     def _opening(self) -> Iterator[Answer | None]:
         cost = self._prepared.plan.log_cost
         self.stats["estimated_log2_rows"] = round(cost, 1)
-        if self.cells > _MOST_CELLS_TO_SEARCH and cost <= max(_BEARABLE, math.log2(self.allowance)):
+        if self.cells > MOST_CELLS_TO_SEARCH and cost <= max(_BEARABLE, math.log2(self.allowance)):
             self._choose("joins", "the tables are large, and the joins look bearable")
             yield self.task.joined(self._prepared, self.stats, Settings(self.engine))
         beyond_input = cost - math.log2(1 + self.cells)

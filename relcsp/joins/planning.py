@@ -11,6 +11,10 @@ from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.elimination import tree_of
 from relcsp.structure.orderings import elimination_order
 
+# Search takes no larger input gladly, while joins stream it, if they make about so many rows for each cell.
+MOST_CELLS_TO_SEARCH = 2**22
+ROWS_PER_INPUT_CELL = 16
+
 _MOST_TRIES = 24
 # In the time that planning spends on one member of a bag, the joins handle about this many rows.
 _ROWS_PER_PLANNING_STEP = 400

@@ -48,6 +48,11 @@ class Table:
     def __len__(self) -> int:
         return self.cells.shape[1]
 
+    @property
+    def cell_count(self) -> int:
+        """Unlike `cells.size`, this does not load a table that stays on disk."""
+        return len(self) * self.arity
+
     @cached_property
     def is_plain(self) -> bool:
         return not any(self.sets)

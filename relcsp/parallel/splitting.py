@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from relcsp.joins import passes
+from relcsp.joins.planning import MOST_CELLS_TO_SEARCH
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
 
 Domains = dict[int, Array]
 
 _MOST_LOG_ROWS_TO_JOIN = 30
-_MOST_CELLS_TO_SEARCH = 2**22
 
 
 def subproblems(
@@ -29,7 +29,7 @@ def subproblems(
         return microstructure.subproblems(network, options.get("level") or 1, disjoint=task == "count")
     if method in ("auto", "jas", "cjas") or task == "count":
         prepared = passes.prepare(network, seed=seed, most_log_rows=_MOST_LOG_ROWS_TO_JOIN)
-        large = sum(len(c.table) * c.table.arity for c in network.constraints) > _MOST_CELLS_TO_SEARCH
+        large = sum(c.table.cell_count for c in network.constraints) > MOST_CELLS_TO_SEARCH
         if method != "auto" or task == "count" or large or prepared.plan.log_cost <= _MOST_LOG_ROWS_TO_JOIN:
             return _slices(prepared, count)
     from relcsp.search.splitting import split

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from relcsp.joins import passes
 from relcsp.joins.algebra import ENGINES
 from relcsp.joins.passes import Prepared, Settings
+from relcsp.joins.planning import MOST_CELLS_TO_SEARCH, ROWS_PER_INPUT_CELL
 from relcsp.model.arrays import Array
 from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.network import Network, Objective
@@ -33,8 +34,6 @@ _MOST_COMPRESSION = 2**8
 _MOST_BAG_BITS = 48
 # Each table and variable costs the joins a step, and search next to nothing.
 _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
-_MOST_CELLS_TO_SEARCH = 2**22
-_ROWS_PER_INPUT_CELL = 16
 _FIRST_ROWS = 2**16
 _JOIN_WORK_PER_ROW = 100
 # Search gets this much work before each further try of the others, whose relations may have this many rows.
@@ -62,7 +61,7 @@ class _Chooser:
         require_one_of("engine", engine, ENGINES)
         self.network, self.stats, self.seed, self.engine = network, stats, seed, engine
         self.joined, self.optimise = joined, optimise
-        self.cells = sum(len(table) * table.arity for table in {c.table for c in network.constraints})
+        self.cells = sum(table.cell_count for table in {c.table for c in network.constraints})
 
     def run(self) -> Found:
         if (answer := self._opening_joins()) is not None:
@@ -85,8 +84,8 @@ class _Chooser:
         yield from _searched(search, math.inf)
 
     def _opening_joins(self) -> Found | None:
-        if self.cells > _MOST_CELLS_TO_SEARCH:
-            if self._cost <= math.log2(_ROWS_PER_INPUT_CELL * self.cells):
+        if self.cells > MOST_CELLS_TO_SEARCH:
+            if self._cost <= math.log2(ROWS_PER_INPUT_CELL * self.cells):
                 return self._join_without_allowance("the tables are large, and the joins not much larger")
         elif self._looks_narrow():
             if self._cost <= _CHEAP:

@@ -67,7 +67,7 @@ def _reduction(compiled: Compiled, network: Network) -> Reduction:
 
 def _allowance(tables: Iterable[Table]) -> int:
     """Bytes. Views are a by-product, so what would dwarf the input is left out of them."""
-    return _FEW_BYTES + _BYTES_PER_CELL * sum(len(table) * table.arity for table in set(tables))
+    return _FEW_BYTES + _BYTES_PER_CELL * sum(table.cell_count for table in set(tables))
 
 
 def _form(table: Table) -> tuple[Table, tuple[int | None, int]]:

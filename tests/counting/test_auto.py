@@ -26,12 +26,12 @@ ROUTES = {
         "_CHEAP": -1,
         "_AS_READING": -math.inf,
         "_ALLOWED_ROWS": -1,
-        "_ROWS_PER_INPUT_CELL": 0,
+        "ROWS_PER_INPUT_CELL": 0,
     }
     | {"_OPENING_BATCHES": 0, "_WORK_PER_TURN": 0, "_TURNS_BEFORE_LARGE_JOINS": 1},
     "joins after a trial": {"_TRIAL_WORK": 0, "_TRIAL_WORK_PER_INPUT_CELL": 0, "_OPENING_BATCHES": 0}
     | {"_WORK_PER_TURN": 0, "_BATCHES_PER_TURN": 0, "_SAFE_BAG_BITS": -1},
-    "abandoned joins": {"_ALLOWED_ROWS": 1, "_ROWS_PER_INPUT_CELL": 0},
+    "abandoned joins": {"_ALLOWED_ROWS": 1, "ROWS_PER_INPUT_CELL": 0},
 }
 
 
@@ -86,7 +86,7 @@ def test_listing_gives_way_when_the_solutions_are_many(monkeypatch):
 
 def test_joins_that_outgrow_their_allowance_are_abandoned(monkeypatch):
     monkeypatch.setattr(auto, "_ALLOWED_ROWS", 10)
-    monkeypatch.setattr(auto, "_ROWS_PER_INPUT_CELL", 0)
+    monkeypatch.setattr(auto, "ROWS_PER_INPUT_CELL", 0)
     stats = chosen(all_pairs(5, 6, int.__ne__), math.factorial(6))
     assert stats["abandoned"][0].startswith("joins: ")
 

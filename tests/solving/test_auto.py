@@ -16,7 +16,7 @@ ROUTES = {
     "search": {"_STEPS_BEFORE_COMPILING": 0},
     "joins after search": {"_STEPS_BEFORE_COMPILING": 0, "_ROUNDS": ((1, 2**18),)},
     "abandoned joins": {"_STEPS_BEFORE_COMPILING": 0, "_ROUNDS": ((0, 0), (1, 1))},
-    "large tables": {"_MOST_CELLS_TO_SEARCH": 0},
+    "large tables": {"MOST_CELLS_TO_SEARCH": 0},
 }
 
 
