@@ -10,7 +10,8 @@ from pathlib import Path
 import relcsp
 from benchmarks.harness import Settings
 from relcsp.counting import branching
-from relcsp.search import jit, tree
+from relcsp.kernels import jit
+from relcsp.search import tree
 
 SUITES = [
     "joins",

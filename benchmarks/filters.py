@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks.harness import Report, Settings, corpus, geometric_mean
 from benchmarks.model_b import model_b
 from relcsp.formats.reading import read_model
+from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.coding import encode
 from relcsp.model.errors import LimitError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.search import jit
 from relcsp.search.filters import choice
 from relcsp.search.options import FILTERS, Options
 from relcsp.search.solver import Solver

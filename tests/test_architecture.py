@@ -9,7 +9,8 @@ PACKAGE = Path(relcsp.__file__).parent
 # A package may import only from lower layers.
 LAYERS = [
     ["model"],
-    ["engines", "structure"],
+    ["kernels"],
+    ["circuits", "engines", "structure"],
     ["compression"],
     ["tabulation", "joins"],
     ["formats", "search"],

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic
 
+from relcsp.circuits.circuit import Circuit
 from relcsp.counting.cached import Answer, CachedSearch
 from relcsp.counting.circuits import CircuitReader, lifted
 from relcsp.counting.listing import Listing
@@ -18,7 +19,6 @@ from relcsp.counting.readers import CountReader, Reader
 from relcsp.counting.simplify import Simplified, simplify
 from relcsp.joins import compiling, passes
 from relcsp.joins.algebra import ENGINES
-from relcsp.joins.circuit import Circuit
 from relcsp.joins.passes import Prepared, Settings
 from relcsp.joins.planning import MOST_CELLS_TO_SEARCH, ROWS_PER_INPUT_CELL
 from relcsp.model.errors import TooLargeError, require_one_of

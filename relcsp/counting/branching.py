@@ -27,7 +27,7 @@ from relcsp.counting.propagation import (
     undo_level,
     watch_all,
 )
-from relcsp.search.jit import Bytes, Ints, Longs, Struct, entry, kernel
+from relcsp.kernels.jit import Bytes, Ints, Longs, Struct, entry, kernel
 
 BRANCH, TIMES, LEAVES, REUSE, CLOSE = range(5)
 OPERATION_BITS = 3

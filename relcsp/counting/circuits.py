@@ -5,10 +5,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from relcsp.circuits.circuit import Circuit
 from relcsp.counting.branching import BRANCH, CLOSE, LEAVES, REUSE
 from relcsp.counting.simplify import Simplified
 from relcsp.counting.tracing import Slice
-from relcsp.joins.circuit import Circuit
 from relcsp.joins.compiling import Gates
 from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts

@@ -6,7 +6,7 @@ values left and over what is left of each rule, so it does not matter which choi
 """
 
 from relcsp.counting.propagation import FAILS, HOLDS, OPEN, Propagator
-from relcsp.search.jit import Floats, Ints, Longs, Struct, kernel, wrapping_product
+from relcsp.kernels.jit import Floats, Ints, Longs, Struct, kernel, wrapping_product
 
 KEY_MASK = 2**62 - 1
 SEEN_SLOTS = 2**14

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relcsp.joins.circuit import Circuit
+from relcsp.circuits.circuit import Circuit
 from relcsp.joins.compiling import Gates
 from relcsp.joins.simplify import Simplified
 from relcsp.model import limits

@@ -4,7 +4,7 @@
 literals, the learned ones last. A watch is `2 * clause + slot`, for the literal in slot 0 or 1.
 """
 
-from relcsp.search.jit import Bytes, Floats, Ints, Struct, kernel
+from relcsp.kernels.jit import Bytes, Floats, Ints, Struct, kernel
 
 FALSE, TRUE = 0, 1  # The literals of atom 0.
 FAILS, OPEN, HOLDS = range(3)

@@ -10,9 +10,9 @@ from relcsp.counting.branching import OPERATION_BITS, TRACE_SLICE, Search, advan
 from relcsp.counting.components import KEY_MASK, SEEN_SLOTS, Splitter
 from relcsp.counting.encoding import Encoding
 from relcsp.counting.propagation import FALSE, OPEN, Propagator
+from relcsp.kernels.jit import Struct, is_compiled
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
-from relcsp.search.jit import Struct, is_compiled
 
 _WORK_PER_SLICE = 4_000_000
 _WORK_PER_INTERPRETED_SLICE = 20_000

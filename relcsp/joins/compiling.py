@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.circuits.circuit import Circuit, literal_offsets
 from relcsp.engines.block import Block, members_of
 from relcsp.engines.grouping import lengths_of, numbered, numbered_sets
 from relcsp.engines.layout import WORD
-from relcsp.joins.circuit import Circuit, literal_offsets
 from relcsp.joins.passes import AUTOMATIC, Prepared, Settings, join_tree
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans

@@ -49,6 +49,8 @@ class Model:
     language: str | None = None
     # Rules stated in SQL. Their tables depend on the domains: `tabulation.rules.with_rules` renews them.
     rules: list[Any] = field(default_factory=list)
+    # Sums and allDifferents that are not tables yet, since search takes them as they are.
+    deferred: list[Any] = field(default_factory=list)
     _kinds: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def declare(self, name: str, domain: Domain) -> None:

@@ -21,6 +21,24 @@ class Constraint(NamedTuple):
     name: str = DEFINITION
 
 
+class Sum(NamedTuple):
+    """`low` <= the sum of `weights[i][code of scope[i]]` <= `high`. No partial sum overflows an int64."""
+
+    scope: tuple[int, ...]
+    weights: tuple[Array, ...]
+    low: int
+    high: int
+    name: str = DEFINITION
+
+
+class Distinct(NamedTuple):
+    """No two of `labels[i][code of scope[i]]` are equal. Labels count from 0, and -1 clashes with nothing."""
+
+    scope: tuple[int, ...]
+    labels: tuple[Array, ...]
+    name: str = DEFINITION
+
+
 class Objective(NamedTuple):
     """Minimise the sum of `costs[variable][code]`, which are int64 and cannot overflow."""
 
@@ -40,6 +58,9 @@ class Network:
     sizes: tuple[int, ...]
     constraints: tuple[Constraint, ...]
     objective: Objective | None = None
+    # Only search is given a network that has these. For every other method they have become tables.
+    sums: tuple[Sum, ...] = ()
+    distincts: tuple[Distinct, ...] = ()
 
     @cached_property
     def constraints_of(self) -> list[list[int]]:

@@ -4,8 +4,8 @@ A clause says that some variable takes a value from its set. In `s.clauses` it i
 (word, mask). The first two entries are on different variables, and one value of each is watched.
 """
 
+from relcsp.kernels.jit import bit, bit_count, kernel, lowest_bit, without_lowest
 from relcsp.search.domains import keep, remove
-from relcsp.search.jit import bit, bit_count, kernel, lowest_bit, without_lowest
 from relcsp.search.state import FIRST_CLAUSE, State
 
 # The header. Clean-ups take from LIFE until none is left; NEXT and NEXT + 1 link the lists of watchers.

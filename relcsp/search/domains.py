@@ -1,6 +1,6 @@
 """Reading and narrowing domains, and undoing that."""
 
-from relcsp.search.jit import Longs, bit, bit_count, kernel, lowest_bit, without_lowest
+from relcsp.kernels.jit import Longs, bit, bit_count, kernel, lowest_bit, without_lowest
 from relcsp.search.state import State
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.kernels.jit import LANES, Hook
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
 from relcsp.model.errors import TooLargeError
@@ -15,7 +16,6 @@ from relcsp.search.bitsets import offsets
 from relcsp.search.clauses import HEADER
 from relcsp.search.filters import binary, choice, forbidden
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.jit import LANES, Hook
 from relcsp.search.options import Options
 from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, NEVER, OBJECTIVE, TERNARY, State
 

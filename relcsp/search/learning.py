@@ -4,6 +4,7 @@ The marked values cannot all be absent. Events are undone from the last, and eac
 trades them for the values whose absence caused it, until one variable alone is marked at the deepest level.
 """
 
+from relcsp.kernels.jit import kernel
 from relcsp.search.clauses import (
     GLUE,
     HEADER,
@@ -23,7 +24,6 @@ from relcsp.search.filters.binary import other_variable, supports
 from relcsp.search.filters.ct import explain_compact
 from relcsp.search.filters.objective import explain_objective
 from relcsp.search.filters.ternary import explain_ternary
-from relcsp.search.jit import kernel
 from relcsp.search.marks import find_latest, is_accounted_for, mark, mark_absent, set_latest
 from relcsp.search.propagation import backtrack
 from relcsp.search.state import BINARY, COMPACT, DECISION, FIRST_CLAUSE, OBJECTIVE, TERNARY, State

@@ -1,6 +1,6 @@
 """The removed values that a conflict is being traced back to."""
 
-from relcsp.search.jit import kernel
+from relcsp.kernels.jit import kernel
 from relcsp.search.state import State
 
 

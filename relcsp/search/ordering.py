@@ -4,9 +4,9 @@ Every heuristic takes the highest `score`, divided by the domain size if `by_siz
 kept equal to the weights of the variable's constraints that have another unfixed variable.
 """
 
+from relcsp.kernels.jit import kernel, lowest_bit, without_lowest
 from relcsp.search.clauses import SOURCE
 from relcsp.search.domains import contains
-from relcsp.search.jit import kernel, lowest_bit, without_lowest
 from relcsp.search.state import DECISION, FIRST_CLAUSE, State
 
 

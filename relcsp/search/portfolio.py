@@ -15,11 +15,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Network
-from relcsp.search import jit, layout, tree
+from relcsp.search import layout, tree
 from relcsp.search.options import HEURISTICS, Options
 from relcsp.search.solver import COUNTERS, Solver
 from relcsp.search.state import EXHAUSTED, SOLVED

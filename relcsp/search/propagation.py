@@ -1,12 +1,12 @@
 """Deciding, propagating to a fixpoint, and backtracking."""
 
+from relcsp.kernels.jit import call, kernel
 from relcsp.search.clauses import wake_watchers
 from relcsp.search.domains import assign, make_due, undo_to
 from relcsp.search.filters.binary import revise_arcs
 from relcsp.search.filters.ct import revise_compact
 from relcsp.search.filters.objective import revise_objective
 from relcsp.search.filters.ternary import revise_ternary
-from relcsp.search.jit import call, kernel
 from relcsp.search.ordering import restore_unfixed
 from relcsp.search.state import COMPACT, DECISION, FAILED, HOOKED, NEVER, PAUSED, STABLE, TERNARY, State
 

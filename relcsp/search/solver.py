@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
-from relcsp.search import jit, layout, singleton, tree
+from relcsp.search import layout, singleton, tree
 from relcsp.search.bitsets import packed, unpacked
 from relcsp.search.options import HEURISTICS, Options
 from relcsp.search.state import CUTOFF, FAILED, NEVER, PAUSED, STABLE

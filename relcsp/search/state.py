@@ -4,7 +4,7 @@ Kernels call the state `s`, variables `x` and `y`, and a constraint `c`. A name 
 array of offsets: the words of x are `first_word[x]` up to `first_word[x + 1]`.
 """
 
-from relcsp.search.jit import Bytes, Floats, Hook, Ints, Longs, Struct
+from relcsp.kernels.jit import Bytes, Floats, Hook, Ints, Longs, Struct
 
 # What propagation and search return.
 STABLE, FAILED, PAUSED, SOLVED, EXHAUSTED, CUTOFF = range(6)

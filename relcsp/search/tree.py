@@ -1,5 +1,6 @@
 """The search loop, and the steps that Python takes between its runs: the default path's machine code."""
 
+from relcsp.kernels.jit import entry, is_compiled, kernel
 from relcsp.search.clauses import age_clauses, attach_all, attach_from, record_nogood
 from relcsp.search.domains import (
     assign,
@@ -11,7 +12,6 @@ from relcsp.search.domains import (
     mark_changed,
     undo_to,
 )
-from relcsp.search.jit import entry, is_compiled, kernel
 from relcsp.search.learning import learn
 from relcsp.search.ordering import blame, choose_code, choose_variable, restore_unfixed
 from relcsp.search.propagation import backtrack, decide, propagate

@@ -123,7 +123,8 @@ class _Chooser:
     @cached_property
     def _prefers_joins(self) -> bool:
         """Whether an engine was named, or search would have to prove an optimum or to be compiled."""
-        from relcsp.search import jit, tree
+        from relcsp.kernels import jit
+        from relcsp.search import tree
 
         return self.engine != "auto" or self.optimise or not jit.is_ready(tree.search)
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
+from relcsp.circuits.cheapest import cheapest
 from relcsp.joins import passes
-from relcsp.joins.cheapest import cheapest
 from relcsp.joins.compiling import compile_circuit
 from relcsp.joins.passes import Prepared, Settings
 from relcsp.model.arrays import Array

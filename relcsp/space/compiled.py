@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.joins.circuit import Circuit
+from relcsp.circuits import tallies
+from relcsp.circuits.circuit import Circuit
 from relcsp.joins.passes import Settings
 from relcsp.joins.projection import projected
 from relcsp.model import limits
@@ -18,7 +19,6 @@ from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.solving import methods
-from relcsp.space import tallies
 
 _MOST_ROWS_TO_PROJECT = 3_000_000
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.circuits import tallies
 from relcsp.model import limits
 from relcsp.model.codebook import Variable
 from relcsp.model.declarations import DEFINITION
 from relcsp.model.table import Table
 from relcsp.model.values import ANY, Value
-from relcsp.space import tallies
 from relcsp.space.space import Space
 
 _MOST_VALUES_TO_LIST = 100_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.joins.circuit import Circuit
+from relcsp.circuits.circuit import Circuit
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.codebook import Codebook, Rest, Variable
 from relcsp.model.declarations import Goal

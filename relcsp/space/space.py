@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relcsp.joins.cheapest import cheapest
-from relcsp.joins.circuit import Circuit
+from relcsp.circuits import tallies
+from relcsp.circuits.cheapest import cheapest
+from relcsp.circuits.circuit import Circuit
+from relcsp.circuits.drawing import Lister, Sampler
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, LimitError, note, some_of
@@ -19,10 +21,8 @@ from relcsp.model.network import Constraint, Network
 from relcsp.model.values import Value, counted, rounded, whole
 from relcsp.solving import auto
 from relcsp.space import choices as choosing
-from relcsp.space import tallies
 from relcsp.space.compiled import Compiled
 from relcsp.space.costs import Costs, read_costs
-from relcsp.space.drawing import Lister, Sampler
 from relcsp.space.explaining import Explanation, explain
 
 if TYPE_CHECKING:

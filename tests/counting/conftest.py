@@ -1,7 +1,7 @@
 import pytest
 
 from relcsp.counting import branching, groups
-from relcsp.search import jit
+from relcsp.kernels import jit
 
 
 @pytest.fixture(scope="module", autouse=True)

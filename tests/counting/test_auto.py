@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import relcsp
 from relcsp.counting import auto, listing
+from relcsp.kernels import jit
 from relcsp.model.errors import InputError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.search import jit
 from tests.brute import networks, solutions
 from tests.corpus import expected, needs_corpus
 from tests.counting.circuits import assert_holds_exactly, count_of

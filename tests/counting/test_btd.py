@@ -12,11 +12,12 @@ from relcsp.counting import btd, propagation, tracing
 from relcsp.counting.encoding import Encoding
 from relcsp.counting.readers import CountReader
 from relcsp.counting.simplify import Simplified
+from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.errors import TimeUpError, TooLargeError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.search import jit, mac
+from relcsp.search import mac
 from relcsp.structure.decomposition import Decomposition, Hypergraph
 from relcsp.structure.elimination import covered, tree_of
 from tests.brute import networks, solutions, tuples_of

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relcsp.circuits import tallies
 from relcsp.joins import algebra, inputs, passes, planning, slicing
 from relcsp.joins.compiling import compile_circuit
 from relcsp.joins.node import NodeJoin
@@ -15,7 +16,6 @@ from relcsp.model import limits
 from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
-from relcsp.space import tallies
 from tests.brute import networks, solutions
 
 EXAMPLES = settings.default.max_examples

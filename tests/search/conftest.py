@@ -2,7 +2,8 @@ import warnings
 
 import pytest
 
-from relcsp.search import jit, portfolio, solver, tree
+from relcsp.kernels import jit
+from relcsp.search import portfolio, solver, tree
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import given, settings
 
-from relcsp.search import jit
+from relcsp.kernels import jit
 from relcsp.search.filters import choice
 from relcsp.search.options import FILTERS, Options
 from tests import brute

@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.errors import InputError, TimeUpError, TooLargeError
 from relcsp.model.network import Constraint, Network, Objective
 from relcsp.model.table import Table
-from relcsp.search import jit, mac
+from relcsp.search import mac
 from relcsp.search.clauses import HEADER, LENGTH
 from relcsp.search.filters import choice
 from relcsp.search.options import HEURISTICS, Options

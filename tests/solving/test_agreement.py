@@ -7,10 +7,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relcsp.circuits import tallies
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.solving.methods import bound
-from relcsp.space import tallies
 from tests.brute import tuples_of
 
 

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 
 import relcsp
+from relcsp.circuits import drawing
 from relcsp.model.errors import TooLargeError
-from relcsp.space import compiled, drawing
+from relcsp.space import compiled
 from relcsp.space.linting import lint
 from tests.problems import as_sorted, problems, random_problem
 

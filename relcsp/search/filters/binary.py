@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.kernels.jit import LANES, bit, bit_count, kernel, lowest_bit, tail, unite_rows, without_lowest
 from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts, spans
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
 from relcsp.search.bitsets import full, member_count, offsets, packed, row_masks, word_count
 from relcsp.search.domains import lowest_code, remove
-from relcsp.search.jit import LANES, bit, bit_count, kernel, lowest_bit, tail, unite_rows, without_lowest
 from relcsp.search.state import State
 
 _MOST_BLOCK_WORDS = _WORDS_AT_ONCE = 2**22

@@ -9,13 +9,13 @@ so that the index never grows much larger than the table.
 
 import numpy as np
 
+from relcsp.kernels.jit import Ints, bit, bit_count, kernel, lowest_bit, tail, without_lowest
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, run_starts
 from relcsp.model.table import Table
 from relcsp.search.bitsets import full, member_count, offsets, packed, word_count
 from relcsp.search.domains import fail, list_codes, remove, store
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.jit import Ints, bit, bit_count, kernel, lowest_bit, tail, without_lowest
 from relcsp.search.marks import mark
 from relcsp.search.state import BitTable, State
 

@@ -7,13 +7,13 @@ value, its ctuple's place in its list, then the watched codes.
 
 import numpy as np
 
+from relcsp.kernels.jit import Ints, Longs, Struct, entry, kernel, lowest_bit, tail, without_lowest
 from relcsp.model.table import Table
 from relcsp.search.domains import contains
 from relcsp.search.filters.by_value import rows_by_value
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.filters.set_rows import merged, set_cells, shared_code
 from relcsp.search.filters.tabular import begin, changed_columns, finish, prepared, scope_of, support
-from relcsp.search.jit import Ints, Longs, Struct, entry, kernel, lowest_bit, tail, without_lowest
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

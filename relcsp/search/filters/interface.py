@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcsp.kernels.jit import Struct
 from relcsp.model.arrays import Array
-from relcsp.search.jit import Struct
 
 _NOTHING = np.zeros(0, np.int64)
 

@@ -7,6 +7,7 @@ those found alive during one call are moved to the end.
 import numpy as np
 
 from relcsp.compression import mdd
+from relcsp.kernels.jit import Ints, Struct, entry, kernel, tail
 from relcsp.model.table import Table
 from relcsp.search.domains import contains
 from relcsp.search.filters.interface import Prepared
@@ -19,7 +20,6 @@ from relcsp.search.filters.tabular import (
     scope_of,
     support,
 )
-from relcsp.search.jit import Ints, Struct, entry, kernel, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

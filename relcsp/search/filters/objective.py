@@ -1,7 +1,7 @@
 """Holds the sum of the costs to `s.bound`."""
 
+from relcsp.kernels.jit import bit, kernel
 from relcsp.search.domains import contains, exclude, fail
-from relcsp.search.jit import bit, kernel
 from relcsp.search.marks import mark
 from relcsp.search.state import NEVER, State
 

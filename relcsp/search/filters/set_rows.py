@@ -3,11 +3,11 @@
 import numpy as np
 
 from relcsp.compression.ctuples import merge_columns
+from relcsp.kernels.jit import Longs, kernel, lowest_bit
 from relcsp.model import limits
 from relcsp.model.table import Table
 from relcsp.search.bitsets import packed, word_count
 from relcsp.search.domains import contains
-from relcsp.search.jit import Longs, kernel, lowest_bit
 from relcsp.search.state import State
 
 

@@ -1,10 +1,10 @@
 """Simple tabular reduction (Ullmann): check every cell of every row that was valid, and drop the rest."""
 
+from relcsp.kernels.jit import entry, tail
 from relcsp.model.table import Table
 from relcsp.search.domains import contains
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.filters.tabular import Rows, begin, drop, finish, prepared_rows, scope_of, support
-from relcsp.search.jit import entry, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

@@ -1,5 +1,6 @@
 """STR2 (Lecoutre): check only the columns that changed, and seek supports only where some are missing."""
 
+from relcsp.kernels.jit import entry, tail
 from relcsp.model.table import Table
 from relcsp.search.domains import contains
 from relcsp.search.filters.interface import Prepared
@@ -15,7 +16,6 @@ from relcsp.search.filters.tabular import (
     scope_of,
     support,
 )
-from relcsp.search.jit import entry, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

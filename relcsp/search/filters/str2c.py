@@ -1,5 +1,6 @@
 """STR2 on ctuples (Xia and Yap), which covers wildcards. A plain table is compressed first."""
 
+from relcsp.kernels.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.model.table import Table
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.filters.set_rows import merged, set_cells, shared_code
@@ -15,7 +16,6 @@ from relcsp.search.filters.tabular import (
     scope_of,
     support,
 )
-from relcsp.search.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

@@ -7,13 +7,13 @@ Hints: the rows, invalid ones first; their places; each row's first dependent; a
 
 import numpy as np
 
+from relcsp.kernels.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.model.table import Table
 from relcsp.search.bitsets import full
 from relcsp.search.domains import contains, exclude, list_codes, store
 from relcsp.search.filters.by_value import rows_by_value
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.filters.tabular import scope_of
-from relcsp.search.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

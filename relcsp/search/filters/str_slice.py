@@ -6,6 +6,7 @@ The hints are a sparse set of entries, then one of rows for each entry; the last
 import numpy as np
 
 from relcsp.compression import slices
+from relcsp.kernels.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.model.arrays import spans
 from relcsp.model.table import Table
 from relcsp.search.bitsets import offsets
@@ -22,7 +23,6 @@ from relcsp.search.filters.tabular import (
     scope_of,
     support,
 )
-from relcsp.search.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

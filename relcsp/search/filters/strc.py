@@ -7,12 +7,12 @@ the hints hold the call's number, and for each such placement the last call's ve
 import numpy as np
 
 from relcsp.compression import patterns
+from relcsp.kernels.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.model.table import Table
 from relcsp.search.bitsets import offsets
 from relcsp.search.domains import contains
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.filters.tabular import begin, drop, finish, prepared, scope_of, support
-from relcsp.search.jit import Ints, Longs, Struct, entry, kernel, tail
 from relcsp.search.options import Options
 from relcsp.search.state import State
 

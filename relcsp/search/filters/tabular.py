@@ -6,11 +6,11 @@ A constraint's first cells are a count, and the size of each column's domain whe
 
 import numpy as np
 
+from relcsp.kernels.jit import Ints, Longs, Struct, bit, bit_count, kernel, tail
 from relcsp.model.arrays import Array
 from relcsp.model.table import Table
 from relcsp.search.domains import keep, store
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.jit import Ints, Longs, Struct, bit, bit_count, kernel, tail
 from relcsp.search.state import State
 
 

@@ -2,12 +2,12 @@
 
 from math import prod
 
+from relcsp.kernels.jit import bit, kernel, lowest_bit, without_lowest
 from relcsp.model.table import Table
 from relcsp.search.bitsets import packed
 from relcsp.search.domains import remove
 from relcsp.search.filters.binary import allowed_flags
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.jit import bit, kernel, lowest_bit, without_lowest
 from relcsp.search.marks import mark
 from relcsp.search.state import Cube, State
 

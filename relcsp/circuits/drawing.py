@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from relcsp.joins.circuit import Circuit
+from relcsp.circuits.circuit import Circuit
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, run_starts, spans
 

@@ -1,4 +1,4 @@
-"""Compiles a module's entries to an object file: `python -m relcsp.search.compiler MODULE FILE`.
+"""Compiles a module's entries to an object file: `python -m relcsp.kernels.compiler MODULE FILE`.
 
 This teaches Numba the structs, buffers and word operations of `jit`. Buffers are bare pointers, so kernels
 pass one pointer to each other and keep no reference counts.
@@ -20,8 +20,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.typing import templates
 
+from relcsp.kernels import jit, machine_code
 from relcsp.model import files
-from relcsp.search import jit, machine_code
 
 _WORD = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()

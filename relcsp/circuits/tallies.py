@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relcsp.joins.circuit import Circuit
+from relcsp.circuits.circuit import Circuit
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.table import Table

@@ -135,7 +135,7 @@ class Library:
         """Switch to machine code. Without `build` or `wait`, only if it is in the cache by now."""
         if DISABLED or self.code is not None or (self._missing and not build):
             return
-        from relcsp.search import machine_code
+        from relcsp.kernels import machine_code
 
         with self._lock:
             if self.code is None:

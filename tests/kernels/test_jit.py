@@ -5,7 +5,7 @@ import sys
 import pytest
 
 KERNELS = """
-from relcsp.search.jit import Longs, Struct, bit, bit_count, entry, kernel, lowest_bit, without_lowest
+from relcsp.kernels.jit import Longs, Struct, bit, bit_count, entry, kernel, lowest_bit, without_lowest
 from helper import scaled
 
 class Words(Struct):
@@ -23,7 +23,7 @@ def weigh(s: Words, count: int) -> int:
     return scaled(s.total)
 """
 HELPER = """
-from relcsp.search.jit import kernel
+from relcsp.kernels.jit import kernel
 
 @kernel
 def scaled(value: int) -> int:
@@ -31,7 +31,7 @@ def scaled(value: int) -> int:
 """
 PROGRAM = """
 import sys
-from relcsp.search import jit
+from relcsp.kernels import jit
 from kernels import Words, weigh
 
 before = weigh(Words(words=[5, 0]), 2)

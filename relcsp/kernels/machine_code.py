@@ -13,9 +13,9 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from relcsp.kernels.jit import Entry, Library
 from relcsp.model import limits
 from relcsp.model.errors import Error, note
-from relcsp.search.jit import Entry, Library
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _builds: dict[str, "_Build"] = {}
@@ -145,7 +145,7 @@ class _Build:
         note(f"compiling {module} for this machine; this happens once, and takes some seconds")
         self.module, self.path = module, path
         self.log = tempfile.TemporaryFile()  # noqa: SIM115
-        command = [sys.executable, "-m", "relcsp.search.compiler", module, str(path)]
+        command = [sys.executable, "-m", "relcsp.kernels.compiler", module, str(path)]
         # The compiler optimises the linked whole once, so Numba need not optimise each part.
         settings = {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         self.process = subprocess.Popen(
