@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from relcsp.model.errors import InputError
+from relcsp.model.lookups import Lookup
 from relcsp.model.rows import Rows
 from relcsp.model.values import Domain, Value, plain_text
 
@@ -33,6 +34,13 @@ class Goal(NamedTuple):
     value: Callable[[Solution], int]
 
 
+class Place(NamedTuple):
+    """Where a constraint was written. `rows[r]` is the number that its file gives row r of its table."""
+
+    where: str
+    rows: Sequence[int] = ()
+
+
 @dataclass
 class Model:
     # In order of first mention. None: the domain is every value that the tables give the variable.
@@ -51,6 +59,18 @@ class Model:
     rules: list[Any] = field(default_factory=list)
     # Sums and allDifferents that are not tables yet, since search takes them as they are.
     deferred: list[Any] = field(default_factory=list)
+    # The hidden variables that carry the costs of a table's rows, and how the visible ones give their values.
+    derived: dict[str, Lookup] = field(default_factory=dict)
+    # Columns that are no variables, such as part numbers: answers show their texts after the variables.
+    details: dict[str, Lookup] = field(default_factory=dict)
+    # By the constraint's name.
+    places: dict[str, Place] = field(default_factory=dict)
+    # Variables whose texts are in the order of `versions.version_key`.
+    versions: set[str] = field(default_factory=set)
+    # Numbers that were typed with trailing zeros, for showing them so: variable -> 3.1 -> "3.10".
+    spellings: dict[str, dict[Value, str]] = field(default_factory=dict)
+    # How its tables were understood, if it was read from tables.
+    understanding: Any = None
     _kinds: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def declare(self, name: str, domain: Domain) -> None:

@@ -1,5 +1,6 @@
 """The choices that settle what a table leaves open."""
 
+import os
 from dataclasses import dataclass
 
 from relcsp.model.errors import InputError, require_one_of
@@ -17,6 +18,8 @@ class Options:
     spellings: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
+    settings: str | os.PathLike[str] | None = None
+    strict: bool = False
 
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():
