@@ -52,10 +52,11 @@ class Tabulator(Workspace):
             for numbers, rows, forbidden in recipe:
                 self.model.add(name, [variables[number] for number in numbers], rows, forbidden)
             return
-        before = len(self.model.listings)
+        before, postponed = len(self.model.listings), len(self.model.deferred)
         self.require_core(name, self.vetted(condition(term)))
         added, numbering = self.model.listings[before:], {v: number for number, v in enumerate(variables)}
-        if all(t.name == name and numbering.keys() >= set(t.scope) for t in added):
+        is_plain = all(t.name == name and numbering.keys() >= set(t.scope) for t in added)
+        if is_plain and len(self.model.deferred) == postponed:
             self._recipes[key] = [([numbering[v] for v in t.scope], t.rows, t.forbidden) for t in added]
 
     def require_core(self, name: str, core: Term) -> None:

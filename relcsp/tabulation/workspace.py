@@ -151,7 +151,8 @@ class Workspace:
     def finished(self) -> Model:
         """The model, in which a variable whose constraints needed no table still counts as constrained."""
         if self._mentioned:
-            lost = self._mentioned.difference(*(listing.scope for listing in self.model.listings))
+            constraints = (*self.model.listings, *self.model.deferred)
+            lost = self._mentioned.difference(*(constraint.scope for constraint in constraints))
             nothing = Rows.of(np.zeros((0, 1), np.int64))
             for variable in sorted(lost):
                 self.model.add(DEFINITION, [variable], nothing, forbidden=True)
