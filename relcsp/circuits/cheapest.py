@@ -1,68 +1,108 @@
-"""The cheapest solutions, in order."""
+"""The least totals of prices, and the cheapest solutions in order. `prices[variable][code]` are integers."""
 
 import heapq
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from functools import cache
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from relcsp.circuits.circuit import Circuit
 from relcsp.model import limits
-from relcsp.model.arrays import Array
+from relcsp.model.arrays import Array, spans
+
+# The children of an AND, and None; or those of an OR that have a solution, and their least totals, rising.
+Branches = tuple[Sequence[Any], Sequence[int] | None]
 
 
-def cheapest(circuit: Circuit, on: Array, costs: Mapping[int, Array]) -> Iterator[tuple[int, Array]]:
-    """Each solution once, as (cost, codes), by rising cost. `costs[variable][code]` are integers.
+def input_prices(circuit: Circuit, on: Array, prices: Mapping[int, Array]) -> Array:
+    """Infinity where an input is off. Floats if they hold every total exactly, else Python's numbers."""
+    variables = np.fromiter(prices, np.int64, len(prices))
+    flat = np.concatenate([np.zeros(0, np.int64), *prices.values()])
+    small = np.abs(flat.astype(float)).sum() < 2**52
+    inputs = np.zeros(circuit.inputs, float if small else object)
+    inputs[spans(circuit.offsets[variables], np.diff(circuit.offsets)[variables])[1]] = flat
+    inputs[~on] = math.inf
+    return inputs
+
+
+def least(circuit: Circuit, inputs: Array) -> Array:
+    """Each node's least total."""
+    return circuit.evaluate(np.minimum, np.add, inputs)
+
+
+def least_around(circuit: Circuit, below: Array) -> Array:
+    """For each node, the least that the rest of a solution adds to it, given each node's `least`."""
+    dead = below == math.inf
+    finite = np.where(dead, 0, below)
+    around = np.full(circuit.nodes, math.inf, below.dtype)
+    around[circuit.root] = 0
+    for is_and, first, _, children, starts, parents in reversed(circuit.layers):
+        limits.check()
+        added = around.take(parents)
+        if is_and:
+            own, own_dead, gates = finite.take(children), dead.take(children), parents - first
+            added += np.add.reduceat(own, starts).take(gates) - own
+            added[np.add.reduceat(own_dead, starts, dtype=np.int32).take(gates) > own_dead] = math.inf
+        np.minimum.at(around, children, added)
+    return around
+
+
+def lowest(circuit: Circuit, on: Array, prices: Mapping[int, Array], *, released: bool = False) -> Array:
+    """The least total of a solution with each input. If `released`, as though that input were on."""
+    inputs = input_prices(circuit, on, prices)
+    around = least_around(circuit, least(circuit, inputs))[: circuit.inputs]
+    return around + (input_prices(circuit, circuit.everything(), prices) if released else inputs)
+
+
+def cheapest(circuit: Circuit, on: Array, prices: Mapping[int, Array]) -> Iterator[tuple[int, Array]]:
+    """Each solution once, as (total, codes), by rising total."""
+    below = least(circuit, input_prices(circuit, on, prices))
+    if (total := below[circuit.root]) < math.inf:
+        yield from in_order(circuit, circuit.root, int(total), partial(branches, circuit, below))
+
+
+def branches(circuit: Circuit, below: Array, node: int) -> Branches:
+    gate = node - circuit.inputs
+    children = circuit.children[circuit.starts[gate] : circuit.starts[gate + 1]]
+    if circuit.is_and[gate]:
+        return children.tolist(), None
+    totals = below[children]
+    order = totals.argsort(kind="stable")[: np.count_nonzero(totals < math.inf)]
+    return children[order].tolist(), [int(total) for total in totals[order].tolist()]
+
+
+def in_order(
+    circuit: Circuit, root: Hashable, total: int, branches_of: Callable[[Any], Branches]
+) -> Iterator[tuple[int, Array]]:
+    """The solutions below a root with this least total. A node that is no input may be any hashable.
 
     A solution is the list of ranks that it takes at its OR gates, depth first; after the list's end it takes
     the cheapest child. Raising one rank, at or past that end, gives each other solution once (Lawler).
     """
-    least = _least_costs(circuit, on, costs)
-    starts, inputs, offsets = circuit.starts, circuit.inputs, circuit.offsets
-
-    @cache
-    def children_of(node: int) -> tuple[list[int], list[int] | None]:
-        children = circuit.children[starts[node - inputs] : starts[node - inputs + 1]]
-        if circuit.is_and[node - inputs]:
-            return children.tolist(), None
-        children = children[least[children] < math.inf]
-        children = children[least[children].argsort(kind="stable")]
-        return children.tolist(), [int(cost) for cost in least[children]]
-
+    branches_of, inputs, variables = cache(branches_of), circuit.inputs, len(circuit.sizes)
     tickets = itertools.count()
-    waiting: list[tuple[int, int, list[int], int]] = []
-    if least[circuit.root] < math.inf:
-        waiting.append((int(least[circuit.root]), next(tickets), [], -1))
+    waiting: list[tuple[int, int, list[int], int]] = [(total, next(tickets), [], -1)]
     while waiting:
         limits.check()
-        cost, _, earlier, raised = heapq.heappop(waiting)
+        total, _, earlier, raised = heapq.heappop(waiting)
         forced = [*earlier[:raised], earlier[raised] + 1] if raised >= 0 else []
-        ranks, literals, stack = list[int](), [], [circuit.root]
+        ranks, literals, stack = list[int](), [], [root]
         while stack:
-            if (node := stack.pop()) < inputs:
+            if type(node := stack.pop()) is int and node < inputs:
                 literals.append(node)
                 continue
-            children, prices = children_of(node)
-            if prices is None:
+            children, totals = branches_of(node)
+            if totals is None:
                 stack += children
                 continue
             rank = forced[len(ranks)] if len(ranks) < len(forced) else 0
             if len(ranks) >= raised and rank + 1 < len(children):
                 heapq.heappush(
-                    waiting, (cost + prices[rank + 1] - prices[rank], next(tickets), ranks, len(ranks))
+                    waiting, (total + totals[rank + 1] - totals[rank], next(tickets), ranks, len(ranks))
                 )
             ranks.append(rank)
             stack.append(children[rank])
-        yield cost, np.sort(literals)[: len(circuit.sizes)] - offsets[: len(circuit.sizes)]
-
-
-def _least_costs(circuit: Circuit, on: Array, costs: Mapping[int, Array]) -> Array:
-    # Floats hold these integers exactly, and infinity too.
-    small = sum(int(np.abs(prices).max()) for prices in costs.values()) < 2**53
-    inputs = np.zeros(circuit.inputs, float if small else object)
-    for variable, prices in costs.items():
-        inputs[circuit.literals(variable)] = prices
-    inputs[~on] = math.inf
-    return circuit.evaluate(np.minimum, np.add, inputs)
+        yield total, np.sort(literals)[:variables] - circuit.offsets[:variables]

@@ -35,6 +35,21 @@ def used(circuit: Circuit, on: Array) -> Array:
     return reached[: circuit.inputs]
 
 
+def alternatives(circuit: Circuit, on: Array) -> Array:
+    """Which inputs would be in some solution if they were switched on: the circuit's derivative."""
+    dead = ~possible(circuit, on)
+    reached = np.zeros(circuit.nodes, bool)
+    reached[circuit.root] = True
+    for is_and, first, _, children, starts, parents in reversed(circuit.layers):
+        limits.check()
+        passing = reached.take(parents)
+        if is_and:
+            own = dead.take(children)
+            passing &= np.add.reduceat(own, starts, dtype=np.int32).take(parents - first) == own
+        reached[children[passing]] = True
+    return reached[: circuit.inputs]
+
+
 def uses(circuit: Circuit, below: Array) -> Array:
     """In how many solutions each input is, given each node's count."""
     through = np.zeros(circuit.nodes, below.dtype)

@@ -1,0 +1,78 @@
+"""What a space keeps of its model beside the network."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from relcsp.model.arrays import Array
+from relcsp.model.codebook import Codebook
+from relcsp.model.declarations import Model
+from relcsp.model.lookups import Lookup
+from relcsp.model.network import Network, Sum
+from relcsp.model.rows import Rows
+from relcsp.model.values import Domain, Value
+
+_MOST_ROWS_TO_NUMBER = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a constraint was written. `rows[r]` is the file's number for row r of its coded table."""
+
+    place: str
+    text: str = ""
+    rows: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    # Constraints of the problem that are not in its network, since their tables would be too large.
+    budgets: tuple[Sum, ...] = ()
+    sources: dict[str, Source] = field(default_factory=dict)
+    # The constraints that were not stated as tables.
+    tabulated: frozenset[str] = frozenset()
+    # How many rows each table had before those with a value outside the domains were dropped.
+    stated_rows: dict[str, int] = field(default_factory=dict)
+    details: dict[str, Lookup] = field(default_factory=dict)
+    spellings: dict[str, dict[Value, str]] = field(default_factory=dict)
+    versions: frozenset[str] = frozenset()
+
+
+def extras_of(model: Model, network: Network, codebook: Codebook, budgets: tuple[Sum, ...] = ()) -> Extras:
+    """The model has its rules as tables, but for the budgets."""
+    stated_rows = Counter[str]()
+    for name, scope, rows, _ in model.listings:
+        if name and name not in model.meanings and len(set(scope)) == len(scope) > 0:
+            stated_rows[name] += rows.length
+    sources = {name: Source(place.where) for name, place in model.places.items()}
+    coded = {c.name: c for c in network.constraints if c.name in sources} if sources else {}
+    for listing in model.listings:
+        place, constraint = model.places.get(listing.name), coded.get(listing.name)
+        if place and constraint and 0 < len(place.rows) == stated_rows[listing.name] <= _MOST_ROWS_TO_NUMBER:
+            rows = np.asarray(place.rows)
+            if len(rows) > len(constraint.table):
+                rows = rows[_kept(listing.rows, [codebook.variables[v].domain for v in constraint.scope])]
+            sources[listing.name] = Source(place.where, rows=rows)
+    for rule in model.rules:
+        sources[rule.name] = Source(getattr(rule, "place", ""), getattr(rule, "text", ""))
+    return Extras(
+        budgets,
+        sources,
+        frozenset(model.meanings),
+        stated_rows,
+        dict(model.details),
+        dict(model.spellings),
+        frozenset(model.versions),
+    )
+
+
+def _kept(rows: Rows, domains: Sequence[Domain]) -> Array:
+    """Which rows have a value of the domain in every cell."""
+    kept = np.ones(rows.length, bool)
+    for column, domain in zip(rows.columns, domains, strict=True):
+        known = domain.locate(column.values) >= 0
+        in_sets = [members is None or known[members].any() for members in column.sets]
+        kept &= np.append(known, np.array(in_sets, bool))[column.cells]
+    return kept
