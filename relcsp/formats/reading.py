@@ -12,7 +12,7 @@ from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".parquet", ".pq", ".arrow", ".feather", ".ipc"),
-    *(".xlsx", ".xlsm", ".xls", ".ods", ".duckdb", ".ddb", ".db"),
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".duckdb", ".ddb", ".db"),
 )
 _DIMACS_SUFFIXES = (".cnf", ".dimacs")
 _XCSP_SUFFIXES = (".xml", ".xcsp", ".xcsp3")
@@ -32,6 +32,8 @@ def read_model(
         from relcsp.formats.tables import read_tables
 
         return read_tables(path, bounds=bounds, encoding=encoding, **table_options)
+    if table_options.get("settings") is not None:
+        raise InputError(f"settings are for tables, folders and workbooks, and {path} is none of these")
     text = read_text(path, bounds, encoding)
     if re.match(r"\s*<", text):
         from relcsp.formats.xcsp import read_xcsp
@@ -43,9 +45,13 @@ def read_model(
         return read_dimacs(text, str(path), bounds)
     if not text.strip():
         raise InputError(f"{path} is empty")
+    if suffix == ".uvl" or re.search(r"(?m)^features[ \t]*$", text):
+        from relcsp.formats.uvl import read_uvl
+
+        return read_uvl(text, path, bounds, encoding)
     if suffix in _XCSP_SUFFIXES:
         raise InputError(f"{path} is not XML: it starts with {text.lstrip()[:20]!r}")
     raise InputError(
-        f"cannot tell the format of {path}: relcsp reads XCSP, DIMACS CNF, files named .csv, .tsv, "
+        f"cannot tell the format of {path}: relcsp reads XCSP, DIMACS CNF, UVL, files named .csv, .tsv, "
         ".parquet, .arrow, .xlsx or .duckdb, and folders of tables"
     )
