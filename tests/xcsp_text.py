@@ -9,6 +9,7 @@ from relcsp.model.checker import broken_constraints
 from relcsp.model.coding import encode
 from relcsp.model.values import all_values
 from relcsp.tabulation.bounds import InputLimits
+from relcsp.tabulation.deferred import without_deferred
 
 
 def instance(variables, constraints="", objective=""):
@@ -38,7 +39,7 @@ def words(items):
 
 
 def read(text, **bounds):
-    return read_xcsp(text, "test.xml", InputLimits(**bounds))
+    return without_deferred(read_xcsp(text, "test.xml", InputLimits(**bounds)), InputLimits(**bounds))
 
 
 def coded_solutions(network):

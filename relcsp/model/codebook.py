@@ -1,6 +1,6 @@
 """The way between a network's numbers and the user's names and values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, suggestion
-from relcsp.model.values import Domain, Listed, Value, parsed, position_of
+from relcsp.model.values import Domain, Listed, Ranges, Value, parsed, position_of
 
 DIGIT_BASE = 64
 _MANY_VALUES = 5000
@@ -94,6 +94,19 @@ class Codebook:
         if not isinstance(name, str) or name not in self.visible:
             raise InputError(f"there is no variable {name!r}{suggestion(name, self.visible)}")
         return self.visible[name]
+
+    def extended(self, sizes: Sequence[int]) -> "Codebook":
+        """With a further hidden variable of each size."""
+        if not sizes:
+            return self
+        taken, added = {variable.name for variable in self.variables}, []
+        domains = {size: Ranges([range(size)]) for size in set(sizes)}
+        for number, size in enumerate(sizes, len(self.variables)):
+            name = f"#v{number}"
+            while name in taken:
+                name += "#"
+            added.append(Variable(name, domains[size], hidden=True))
+        return Codebook((*self.variables, *added))
 
     def carriers(self, number: int) -> tuple[int, ...]:
         """The network's variables that together give this one's value."""

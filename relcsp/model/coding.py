@@ -8,9 +8,10 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, sorted_distinct
 from relcsp.model.codebook import DIGIT_BASE, Codebook, Rest, Variable
 from relcsp.model.declarations import Listing, Model
+from relcsp.model.deferred import StatedSum
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.far import FarColumn, FarRows, FarTable, Recoding
-from relcsp.model.network import Constraint, Network, Objective
+from relcsp.model.network import Constraint, Distinct, Network, Objective, Sum
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges, as_floats
@@ -22,6 +23,13 @@ _MOST_OBJECTIVE_VALUES = 2**24
 
 
 def encode(model: Model) -> tuple[Network, Codebook]:
+    """For a model that is all tables."""
+    assert not model.deferred, "see tabulation.deferred"
+    return encode_deferring(model)
+
+
+def encode_deferring(model: Model) -> tuple[Network, Codebook]:
+    """The network may have sums and allDifferents, which only search takes."""
     return _Encoder(model).run()
 
 
@@ -79,7 +87,8 @@ class _Encoder:
         self.columns = _columns_by_variable(model)
         self.numbers = {name: number for number, name in enumerate(model.domains)}
         self.variables: list[Variable] = []
-        self.extras: list[Variable] = []
+        self.extras: list[int] = []
+        self.weighed = {name for stated in model.deferred for name in stated.scope}
         self.constraints: list[Constraint] = []
         self.tables: dict[object, Table] = {}
 
@@ -89,9 +98,23 @@ class _Encoder:
         for done, listing in enumerate(self.model.listings):
             limits.report("coding tables", done, len(self.model.listings))
             self._add(listing)
-        variables = (*self.variables, *self.extras)
-        sizes = tuple(variable.size for variable in variables)
-        return Network(sizes, (*self.constraints, *structural), self._objective()), Codebook(variables)
+        codebook = Codebook(tuple(self.variables)).extended(self.extras)
+        sizes = tuple(variable.size for variable in codebook.variables)
+        return Network(
+            sizes, (*self.constraints, *structural), self._objective(), *self._deferred()
+        ), codebook
+
+    def _deferred(self) -> tuple[tuple[Sum, ...], tuple[Distinct, ...]]:
+        """Their variables have a code for every value, so positions are codes."""
+        sums, distincts = [], []
+        for stated in self.model.deferred:
+            limits.check()
+            scope = tuple([self.numbers[name] for name in stated.scope])
+            if isinstance(stated, StatedSum):
+                sums.append(Sum(scope, stated.weights, stated.low, stated.high, stated.name))
+            else:
+                distincts.append(Distinct(scope, stated.labels, stated.name))
+        return tuple(sums), tuple(distincts)
 
     def _variable(self, name: str) -> Variable:
         domain = _domain(self.model, name, self.columns[name])
@@ -109,7 +132,9 @@ class _Encoder:
         return Variable(name, domain, name in self.model.hidden, rest)
 
     def _needs_every_value(self, name: str) -> bool:
-        """Whether the objective tells apart values that no table mentions."""
+        """Whether the objective or a deferred constraint tells apart values that no table mentions."""
+        if name in self.weighed:
+            return True
         goal, domain = self.model.goal, self.model.domains[name]
         if goal is None or domain is None or all(name != variable for variable, _ in goal.terms):
             return False
@@ -142,12 +167,8 @@ class _Encoder:
         return tuple(digits)
 
     def _extra(self, size: int) -> int:
-        number = len(self.numbers) + len(self.extras)
-        name = f"#v{number}"
-        while name in self.numbers:
-            name += "#"
-        self.extras.append(Variable(name, Ranges([range(size)]), hidden=True))
-        return number
+        self.extras.append(size)
+        return len(self.numbers) + len(self.extras) - 1
 
     def _add(self, listing: Listing) -> None:
         if not listing.scope:

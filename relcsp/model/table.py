@@ -101,6 +101,11 @@ class Table:
                     volumes *= np.diff(self.members(column)[0])[self.cells[column]]
         return volumes
 
+    def narrowed(self) -> "Table":
+        """With cells of the smallest type."""
+        kind = code_type(max(size + len(sets) for size, sets in zip(self.sizes, self.sets, strict=True)))
+        return Table(np.ascontiguousarray(self.cells, kind), self.sizes, self.sets)
+
     def take(self, rows: Array) -> "Table":
         """The rows that an array of positions or Booleans picks."""
         return Table(np.ascontiguousarray(self.cells[:, rows]), self.sizes, self.sets)

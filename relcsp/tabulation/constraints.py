@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import sorted_distinct
-from relcsp.model.declarations import Goal
+from relcsp.model.arrays import Array, sorted_distinct
+from relcsp.model.declarations import DEFINITION, Goal
+from relcsp.model.deferred import StatedDistinct
 from relcsp.model.errors import InputError
-from relcsp.model.rows import Rows
+from relcsp.model.values import Listed
 from relcsp.tabulation.meaning import Meaning
 from relcsp.tabulation.rewriting import linear_form, number
 from relcsp.tabulation.tabulator import Tabulator
@@ -18,9 +19,6 @@ from relcsp.tabulation.terms import Call, Term, call, joined, variables_of
 from relcsp.tabulation.vectors import evaluate
 
 Terms = Sequence[Term]
-
-# Beyond this, a table for each value of a permutation costs more than it prunes.
-_LONGEST_PERMUTATION = 100
 
 
 class Condition(NamedTuple):
@@ -88,7 +86,6 @@ def all_different(
 
     tabulator.means(name, holds)
     for group in groups:
-        _allow_pairs(tabulator, len(group))
         terms = [tabulator.unary(defined(tabulator, name, term)) for term in group]
         if len(terms) > 1:
             _differ(tabulator, name, terms, excepted)
@@ -100,26 +97,27 @@ def _differ(tabulator: Tabulator, name: str, terms: list[Term], excepted: Sequen
     if not excepted and len(values) < len(terms):
         tabulator.post_false(name)
         return
-    shared = values[~np.isin(values, excepted)]
-    equal = tabulator.once(("equal", shared.tobytes()), lambda: Rows.of(np.stack([shared, shared], axis=1)))
-    plain = {term for term in terms if isinstance(term, str) and tabulator.domain(term).kind != "text"}
-    overlaps: dict[tuple[int, int], bool] = {}
-    for (a, of_a), (b, of_b) in combinations(zip(terms, ranges, strict=True), 2):
+    values = values[~np.isin(values, excepted)]
+    known: dict[object, Array] = tabulator.once(("labels", values.tobytes()), dict)
+    labelled: dict[str, Array] = {}
+    for term, found in zip(terms, ranges, strict=True):
         limits.check()
-        if (key := (id(of_a), id(of_b))) not in overlaps:
-            overlaps[key] = bool((of_b.take(of_b.searchsorted(of_a), mode="clip") == of_a).any())
-        if not overlaps[key]:
-            continue
-        if a in plain and b in plain:
-            tabulator.model.add(name, (str(a), str(b)), equal, forbidden=True)
-        else:
-            spared = [call("in", a, call("set", *excepted))] * bool(excepted)
-            tabulator.require(name, joined("or", [call("ne", a, b), *spared]))
-    if not excepted and 2 < len(values) == len(terms) <= _LONGEST_PERMUTATION:
-        # Every value must then be taken, which the pairs alone notice far too late.
-        for value in values.tolist():
-            takers = [term for term, found in zip(terms, ranges, strict=True) if value in found]
-            tabulator.require(name, joined("or", [call("eq", term, value) for term in takers]))
+        key, scope = tabulator.likeness(term)
+        if not scope or scope[0] in labelled or len(found) < tabulator.domain(scope[0]).size:
+            # Search wants a variable of its own for each term, and a label of its own for each value.
+            key, scope = tabulator.likeness(term := _copy_of(tabulator, term, found))
+        if key not in known:
+            known[key] = Listed(values).locate(tabulator.grid(term, scope).astype(np.int64))
+        labelled[scope[0]] = known[key]
+    tabulator.model.deferred.append(StatedDistinct(name, tuple(labelled), tuple(labelled.values())))
+
+
+def _copy_of(tabulator: Tabulator, term: Term, values: Array) -> str:
+    """A new hidden variable that equals a term of at most one variable, which has these values."""
+    variable = tabulator.model.hide(tabulator.hidden_domain(values))
+    if len(values) > 1:
+        tabulator.require_core(DEFINITION, call("eq", term, variable))
+    return variable
 
 
 def different_lists(

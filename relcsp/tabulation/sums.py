@@ -1,59 +1,68 @@
-"""Sums of terms that have one variable each: as automata over partial sums, or digit by digit."""
+"""A sum as tables: a chain over its partial sums, or else long addition digit by digit."""
 
 import math
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
+from relcsp.model.network import Constraint, Network
 from relcsp.model.rows import Column
-from relcsp.tabulation.diagrams import Layer
-from relcsp.tabulation.rewriting import negation
-from relcsp.tabulation.terms import Call, Term, call, joined
-from relcsp.tabulation.vectors import magnitude, require_fit
+from relcsp.model.table import Table
+from relcsp.model.values import Listed
+from relcsp.tabulation.bounds import InputLimits
+from relcsp.tabulation.diagrams import DEAD, Layer, chain
+from relcsp.tabulation.drafts import projected, where
 
 # The totals that must be told apart. All those below are alike, and so are all those above.
 Window = tuple[int, int]
-# Gives the sum of some terms as a term of at most one variable.
-Adder = Callable[[list[Term]], Term]
+# The weight of each code, by variable.
+Addends = dict[int, Array]
+# From the totals that a chain ends in, each one's code in the result or DEAD, and the result if there is one.
+_Finish = Callable[[Array], tuple[Array, int | None]]
 
-EVERY_TOTAL = (-(2**62), 2**62)
-
-
-class Addend(NamedTuple):
-    """A term of one variable, and its value at each position of that variable."""
-
-    term: Term
-    values: Array
-
-    @property
-    def least(self) -> int:
-        return int(self.values.min())
-
-    @property
-    def spread(self) -> int:
-        return int(self.values.max()) - self.least
-
-    @property
-    def stride(self) -> int:
-        return int(np.gcd.reduce(self.values - self.values[0]))
-
-    def from_zero(self) -> Term:
-        return call("add", self.term, -self.least)
+# The most moves of a chain, where long addition could take its place.
+_MOST_MOVES = 2**21
+# Two variables with up to this many pairs of values get one table.
+_MOST_PAIRS = 2**24
+_EVERY_TOTAL = (-(2**62), 2**62)
 
 
-def partial_sums(addends: Sequence[Array], window: Window, budget: int) -> tuple[list[Layer], Array] | None:
+def sum_as_tables(weights: Sequence[Array], low: int, high: int, bounds: InputLimits) -> Network:
+    """Its first variables are the sum's. They determine the others."""
+    builder = _Builder(list(map(len, weights)), bounds)
+    builder.require(dict(enumerate(weights)), low, high)
+    return Network(tuple(builder.sizes), tuple(builder.constraints))
+
+
+def estimated_moves(weights: Sequence[Array], low: int, high: int) -> int:
+    """At least the cells of the sum's chain, without making it."""
+    spreads = list(map(_spread, weights))
+    least = sum(int(values.min()) for values in weights)
+    from_ends = (high - least, least + sum(spreads) - low)
+    width = min(min(from_ends), sum(spreads)) // max(math.gcd(*map(_stride, weights)), 1) + 2
+    moves, states = 0, 1
+    for values in sorted(weights, key=len)[: -1 if low == high else None]:
+        moves += states * len(values)
+        states = min(states * len(values), max(width, 1))
+    return moves
+
+
+def largest_steps_first(weights: Sequence[Array]) -> list[int]:
+    """In this order most partial sums soon settle the outcome, and are merged."""
+    return sorted(range(len(weights)), key=lambda i: -_stride(weights[i]))
+
+
+def partial_sums(weights: Sequence[Array], window: Window, budget: int) -> tuple[list[Layer], Array] | None:
     """The layers and each final state's total; None if that takes more moves than the budget."""
-    require_fit(2 * sum(map(magnitude, addends)))
-    lows, highs = [int(a.min()) for a in addends], [int(a.max()) for a in addends]
+    lows, highs = [int(a.min()) for a in weights], [int(a.max()) for a in weights]
     least, most = sum(lows), sum(highs)
     below, above = (min(max(end, least - 1), most + 1) for end in (window[0] - 1, window[1] + 1))
     layers, totals = [], np.zeros(1, np.int64)
     for values, low, high, low_so_far, high_so_far in zip(
-        addends, lows, highs, accumulate(lows), accumulate(highs), strict=True
+        weights, lows, highs, accumulate(lows), accumulate(highs), strict=True
     ):
         limits.check()
         # Values and partial sums that settle the outcome whatever the others are need not be told apart.
@@ -67,61 +76,137 @@ def partial_sums(addends: Sequence[Array], window: Window, budget: int) -> tuple
     return layers, totals
 
 
-def digit_base(count: int, budget: int) -> int:
-    """A base in which `count` digits can be added within the budget."""
-    return min(max(math.isqrt(budget // 8) // count, 2), 32)
+def _spread(values: Array) -> int:
+    return int(values.max()) - int(values.min())
 
 
-def window_of(bound: Term) -> Window:
-    """For the constant or collection that a sum is compared with."""
-    ends = [end for end in (bound.arguments if isinstance(bound, Call) else [bound]) if isinstance(end, int)]
-    return min(ends), max(ends)
+def _stride(values: Array) -> int:
+    return int(np.gcd.reduce(values - values[0]))
 
 
-def in_digits(relation: str, bound: Term, addends: Sequence[Addend], base: int, add: Adder) -> Term:
-    """A comparison of the sum with constants by long addition, so that every partial sum is small."""
-    if isinstance(bound, Call):
-        names = ("ge", "le") if bound.operator == "range" else ("eq",) * len(bound.arguments)
-        parts = [in_digits(*test, addends, base, add) for test in zip(names, bound.arguments, strict=True)]
-        inside = joined("and" if bound.operator == "range" else "or", parts)
-        return inside if relation == "in" else negation(inside)
-    assert isinstance(bound, int)
-    most = sum(addend.spread for addend in addends)
-    target = min(
-        max(bound + (relation in ("gt", "le")) - sum(addend.least for addend in addends), -1), most + 1
-    )
-    weights = [1]
-    while weights[-1] * base <= most + 1:
-        weights.append(weights[-1] * base)
-    # With this added, the sum carries out of the last column just if it reaches the target.
-    padding = weights[-1] * base - target
-    carry: Term = 0
-    zeros = []
-    for weight in weights:
-        digits = [
-            call("mod", call("div", a.from_zero(), weight), base) for a in addends if a.spread >= weight
-        ]
-        column = add(
-            [*digits, carry, padding // weight if weight == weights[-1] else padding // weight % base]
+class _Builder:
+    def __init__(self, sizes: list[int], bounds: InputLimits) -> None:
+        self.sizes, self.bounds = sizes, bounds
+        self.constraints: list[Constraint] = []
+
+    def require(self, addends: Addends, low: int, high: int, exactly: bool = False) -> None:
+        """With `exactly`, long addition is no option."""
+        least = sum(int(values.min()) for values in addends.values())
+        addends = {variable: values - values.min() for variable, values in addends.items()}
+        most = sum(map(_spread, addends.values()))
+        low, high = max(low - least, 0), min(high - least, most)
+        if low > high:
+            self._refute()
+        elif len(addends) == 1 or (low, high) == (0, most):
+            for variable, values in addends.items():
+                self._post([variable], where((low <= values) & (values <= high), [len(values)]))
+        elif low == high and self._look_up_widest(addends, low):
+            pass
+        elif len(addends) == 2 and math.prod(map(len, addends.values())) <= _MOST_PAIRS:
+            a, b = addends.values()
+            truths = (low - a[:, None] <= b) & (b <= high - a[:, None])
+            self._post(list(addends), where(truths.ravel(), truths.shape))
+        elif not self._chain(
+            addends,
+            (low or high, high if high < most else low),
+            lambda totals: (np.where((low <= totals) & (totals <= high), 0, DEAD), None),
+            exactly,
+        ):
+            self._in_digits(addends, low, high, most)
+
+    def _look_up_widest(self, addends: Addends, total: int) -> bool:
+        """In an equation, the widest variable whose weights all differ is looked up, not added."""
+        wide = [v for v, values in addends.items() if len(Column.of(values).values) == len(values) > 2]
+        if not wide:
+            return False
+        last = max(reversed(wide), key=self.sizes.__getitem__)
+        others = {variable: values for variable, values in addends.items() if variable != last}
+        window = (total - _spread(addends[last]), total)
+        return self._chain(
+            others, window, lambda totals: (Listed(addends[last]).locate(total - totals), last)
         )
-        zeros.append(call("eq", call("mod", column, base), 0))
-        carry = call("div", column, base)
-    exact = relation in ("eq", "ne")
-    test = joined("and", [*zeros, call("eq", carry, 1)]) if exact else call("ge", carry, 1)
-    return test if relation in ("eq", "ge", "gt") else negation(test)
 
+    def _in_digits(self, addends: Addends, low: int, high: int, most: int) -> None:
+        base = self._base(addends)
+        if low == high:
+            self._add_up(addends, low, most, base, carried=1, exact=True)
+        if 0 < low < high:
+            self._add_up(addends, low, most, base, carried=1)
+        if low < high < most:
+            self._add_up(addends, high + 1, most, base, carried=0)
+        # What follows in coarse units prunes earlier than long addition does.
+        unit = max(map(_spread, addends.values())) // base + 1
+        if high < most:
+            self.require({v: w // unit for v, w in addends.items()}, 0, high // unit, exactly=True)
+        if low > 0:
+            self.require({v: -(-w // unit) for v, w in addends.items()}, -(-low // unit), most, exactly=True)
 
-def rounded(relation: str, bound: Term, addends: Sequence[Addend], base: int) -> list[Call]:
-    """Comparisons in coarse units that follow from this one. They prune earlier than long addition does."""
-    if relation in ("ne", "notin"):
-        return []
-    low, high = (end - sum(addend.least for addend in addends) for end in window_of(bound))
-    unit = max(addend.spread for addend in addends) // base + 1
-    tests = []
-    if relation not in ("gt", "ge"):
-        floors = [call("div", addend.from_zero(), unit) for addend in addends]
-        tests.append(call("le", joined("add", floors), high // unit))
-    if relation not in ("lt", "le"):
-        ceilings = [call("div", call("add", addend.from_zero(), unit - 1), unit) for addend in addends]
-        tests.append(call("ge", joined("add", ceilings), -(-low // unit)))
-    return tests
+    def _add_up(
+        self, addends: Addends, target: int, most: int, base: int, carried: int, exact: bool = False
+    ) -> None:
+        """Require the sum to reach the target (`carried` is 1) or to miss it (0). `exact`: to equal it."""
+        places = [1]
+        while places[-1] * base <= most + 1:
+            places.append(places[-1] * base)
+        # With this added, the sum carries out of the last column just if it reaches the target.
+        padding = places[-1] * base - target
+        carry: Addends = {}
+        for place in places:
+            is_last = place == places[-1]
+            extra = padding // place if is_last else padding // place % base
+
+            def finish(
+                totals: Array, extra: int = extra, is_last: bool = is_last
+            ) -> tuple[Array, int | None]:
+                carries, digits = np.divmod(totals + extra, base)
+                kept = digits == 0 if exact else np.ones(len(totals), bool)
+                if is_last:
+                    return np.where(kept & (carries == carried), 0, DEAD), None
+                values, codes = np.unique(carries, return_inverse=True)
+                carry[result := self._hide(len(values))] = values
+                return np.where(kept, codes, DEAD), result
+
+            column = {v: w // place % base for v, w in addends.items() if w.max() >= place} | carry
+            carry.clear()
+            self._chain(column, _EVERY_TOTAL, finish, exactly=True)
+
+    @staticmethod
+    def _base(addends: Addends) -> int:
+        """One in which a column of digits can be added within the budget."""
+        return min(max(math.isqrt(_MOST_MOVES // 8) // len(addends), 2), 32)
+
+    def _chain(self, addends: Addends, window: Window, finish: _Finish, exactly: bool = False) -> bool:
+        """False, with nothing posted, if long addition would be smaller."""
+        variables, weights = list(addends), list(addends.values())
+        order = largest_steps_first(weights)
+        exactly |= max(map(_spread, weights)) < 2 * self._base(addends)
+        budget = self.bounds.max_rule if exactly else min(self.bounds.max_rule, _MOST_MOVES)
+        if (found := partial_sums([weights[i] for i in order], window, budget)) is None:
+            if exactly:
+                self.bounds.enforce(
+                    "max_rule", budget + 1, "combinations of values to try for one constraint"
+                )
+            return False
+        codes, result = finish(found[1])
+        if (tables := chain(found[0], codes, 1 if result is None else self.sizes[result])) is None:
+            self._refute()
+            return True
+        before, remaining = None, (variables[i] for i in order)
+        for table in tables:
+            count = table.sizes[-1]
+            after = result if table is tables[-1] else self._hide(count) if count > 1 else None
+            scope = [before, *(next(remaining) for _ in range(table.arity - 2)), after]
+            kept = {column: variable for column, variable in enumerate(scope) if variable is not None}
+            self._post(list(kept.values()), projected(table, list(kept)))
+            before = after
+        return True
+
+    def _hide(self, size: int) -> int:
+        self.sizes.append(size)
+        return len(self.sizes) - 1
+
+    def _post(self, scope: list[int], table: Table) -> None:
+        self.constraints.append(Constraint(tuple(scope), table.narrowed()))
+
+    def _refute(self) -> None:
+        self._post([0], Table.of([], self.sizes[:1]))

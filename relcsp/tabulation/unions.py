@@ -1,17 +1,15 @@
 """A choice among cases as one table with wildcards, which filters completely and hides no variable."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.rows import Rows
 from relcsp.model.table import Table
+from relcsp.tabulation.drafts import where
 from relcsp.tabulation.terms import Term, variables_of
-
-if TYPE_CHECKING:
-    from relcsp.tabulation.tabulator import Tabulator
+from relcsp.tabulation.workspace import Workspace
 
 _MOST_CELLS = 2**22
 
@@ -19,31 +17,31 @@ _MOST_CELLS = 2**22
 Cases = Sequence[tuple[tuple[int, ...], Term]]
 
 
-def post_union(tabulator: "Tabulator", name: str, cases: Cases, pickers: Sequence[str] = ()) -> bool:
+def post_union(workspace: Workspace, name: str, cases: Cases, pickers: Sequence[str] = ()) -> bool:
     """Require one of the cases. False, with nothing posted, if the table would be too large."""
-    tests, scope = tabulator.likeness(*(test for _, test in cases))
-    key = ("union", tests, tuple(picks for picks, _ in cases), *map(tabulator.domain, pickers))
-    if (rows := tabulator.once(key, lambda: _one_table(tabulator, cases, pickers, scope))) is not None:
-        tabulator.model.add(name, [*pickers, *scope], rows)
+    tests, scope = workspace.likeness(*(test for _, test in cases))
+    key = ("union", tests, tuple(picks for picks, _ in cases), *map(workspace.domain, pickers))
+    if (rows := workspace.once(key, lambda: _one_table(workspace, cases, pickers, scope))) is not None:
+        workspace.model.add(name, [*pickers, *scope], rows)
     return rows is not None
 
 
 def _one_table(
-    tabulator: "Tabulator", cases: Cases, pickers: Sequence[str], scope: Sequence[str]
+    workspace: Workspace, cases: Cases, pickers: Sequence[str], scope: Sequence[str]
 ) -> Rows | None:
     """For each case, the rows that meet its test, with wildcards for the other variables."""
-    sizes = tabulator.sizes([*pickers, *scope])
+    sizes = workspace.sizes([*pickers, *scope])
     columns = {variable: i for i, variable in enumerate(scope, len(pickers))}
     sets: list[dict[bytes, int]] = [{} for _ in pickers]
-    sets += [{np.arange(size).tobytes(): size} for size in map(len, map(tabulator.values, scope))]
+    sets += [{np.arange(size).tobytes(): size} for size in map(len, map(workspace.values, scope))]
     blocks, cells = [np.zeros((len(sizes), 0), np.int64)], 0
     for key, test in cases:
         limits.check()
-        picks = [int(tabulator.positions(v, np.array([i]))[0]) for v, i in zip(pickers, key, strict=True)]
+        picks = [int(workspace.positions(v, np.array([i]))[0]) for v, i in zip(pickers, key, strict=True)]
         variables = variables_of(test)
-        if min(picks, default=0) < 0 or not (variables or tabulator.grid(test, ()).any()):
+        if min(picks, default=0) < 0 or not (variables or workspace.grid(test, ()).any()):
             continue
-        part = tabulator.allowed(test) if variables else None
+        part = _allowed(workspace, test) if variables else None
         if (cells := cells + len(sizes) * (1 if part is None else len(part))) > _MOST_CELLS:
             return None
         block = np.repeat([[*picks, *sizes[len(picks) :]]], 1 if part is None else len(part), axis=0).T
@@ -55,4 +53,12 @@ def _one_table(
         blocks.append(block)
     members = tuple(tuple(np.frombuffer(data, np.int64) for data in known) for known in sets)
     table = Table(np.hstack(blocks), tuple(sizes), members)
-    return tabulator.rows(table, list(map(tabulator.domain, [*pickers, *scope])))
+    return workspace.rows(table, list(map(workspace.domain, [*pickers, *scope])))
+
+
+def _allowed(workspace: Workspace, core: Term) -> Table:
+    """The positions of a condition's variables for which it holds, with sets where they help."""
+    key, scope = workspace.likeness(core)
+    return workspace.once(
+        ("allowed", key), lambda: where(workspace.grid(core, scope), workspace.sizes(scope))
+    )
