@@ -1,6 +1,5 @@
 """What all the Spaces that come from one compilation share."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,7 +17,10 @@ from relcsp.model.declarations import Goal
 from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
+from relcsp.model.turns import Turns
 from relcsp.solving import methods
+from relcsp.space.answers import Answers, CircuitAnswers, Held
+from relcsp.space.extras import Extras
 
 _MOST_ROWS_TO_PROJECT = 3_000_000
 
@@ -33,7 +35,25 @@ class Compiled:
     options: dict[str, Any] = field(default_factory=dict)
     stats: dict[str, Any] = field(default_factory=dict)
     built: Circuit | None = None
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+    extras: Extras = field(default_factory=Extras)
+    _lock: Turns = field(default_factory=Turns, init=False)
+
+    def answers(self, held: Held) -> Answers:
+        return CircuitAnswers(self.circuit, held)
+
+    def build(self) -> None:
+        """Do the work that all questions share."""
+        self.circuit  # noqa: B018
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether `answers` is the quickest way even to count or to decide."""
+        return self.built is not None
+
+    def circuit_state(self, held: Held) -> tuple[Circuit, Array]:
+        """A circuit and the inputs that are on, for the questions that only a circuit answers."""
+        answers = CircuitAnswers(self.circuit, held)
+        return answers.circuit, answers.on
 
     @property
     def circuit(self) -> Circuit:

@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
+from importlib.resources import files
+from typing import Any
 
 import duckdb
 import pyarrow as pa
 
 from relcsp.engines.connection import Scratch, quoted
+from relcsp.formats.streams import batches_of
 from relcsp.model import limits
 from relcsp.model.errors import InputError
 
@@ -54,7 +56,7 @@ class Inspection:
             raise ValueError("these are not the tables behind the views")
         return Inspection(tables)
 
-    def query(self, query: str) -> pa.Table:
+    def query(self, query: str, frames: Mapping[str, Any] | None = None) -> pa.Table:
         """Each query gets a database of its own, so none can change what another sees."""
         if not isinstance(query, str) or not query.strip():
             raise InputError("give a SQL query, such as FROM nodes")
@@ -66,6 +68,7 @@ class Inspection:
             try:
                 cursor.execute("SET GLOBAL preserve_insertion_order = true")
                 self.install(cursor, "VIEW", wanted)
+                _register(cursor, frames or {})
                 result = cursor.sql(query)
                 return pa.table({}) if result is None else _portable(result).to_arrow_table()
             except (duckdb.InterruptException, duckdb.OutOfMemoryException):
@@ -81,7 +84,7 @@ class Inspection:
             (rows.create_view if kind == "VIEW" else rows.create)(name)
         cursor.execute("USE main")
         for file in ("views.sql", "queries.sql"):
-            cursor.execute((_sql_folder() / file).read_text(encoding="utf-8"))
+            cursor.execute((files("relcsp") / "sql" / file).read_text(encoding="utf-8"))
         for done, statement in enumerate(self._relation_views(relations[:_MOST_RELATION_VIEWS])):
             limits.report("making views", done)
             cursor.execute(statement)
@@ -109,6 +112,20 @@ class Inspection:
             yield f"CREATE VIEW tuples.{quoted(view)} AS SELECT {values} FROM {source}{unnested}"
 
 
+def _register(cursor: duckdb.DuckDBPyConnection, frames: Mapping[str, Any]) -> None:
+    """The ready-made views refer to each other by name, so a frame may not hide one."""
+    listed = "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"
+    taken = {name for (name,) in cursor.execute(listed).fetchall()} if frames else set()
+    for name, frame in frames.items():
+        if name.casefold() in taken:
+            raise InputError(f"there is already a view or frame called {name!r}: give the frame another name")
+        taken.add(name.casefold())
+        # A query may read a frame twice, and a stream can be read only once.
+        cursor.register("relcsp_frame", batches_of(frame, f"the frame {name!r}"))
+        cursor.execute(f"CREATE TABLE {quoted(name)} AS FROM relcsp_frame")
+        cursor.unregister("relcsp_frame")
+
+
 def _portable(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
     """A frame needs distinct names, and gets as text the types that it lacks."""
     names = (
@@ -132,9 +149,3 @@ def distinct_names(names: Iterable[str]) -> list[str]:
         taken.add(unique.casefold())
         result.append(unique)
     return result
-
-
-def _sql_folder() -> Path:
-    """In a wheel it is inside the package, and in a checkout beside it."""
-    package = Path(__file__).parent.parent
-    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
