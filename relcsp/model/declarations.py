@@ -55,6 +55,10 @@ class Model:
     costs: dict[str, dict[str, dict[Value, int | Decimal]]] = field(default_factory=dict)
     # "XCSP" or "DIMACS" if it was read from such a file, whose tools expect answers in their own form.
     language: str | None = None
+    # The variables whose combinations the file says to count, as DIMACS does with `c p show`.
+    projection: tuple[str, ...] | None = None
+    # The file and line that give weights, which a count would leave out.
+    weighted: str | None = None
     # Rules stated in SQL. Their tables depend on the domains: `tabulation.rules.with_rules` renews them.
     rules: list[Any] = field(default_factory=list)
     # Sums and allDifferents that are not tables yet, since search takes them as they are.
