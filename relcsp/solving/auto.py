@@ -1,11 +1,8 @@
-"""The method `auto`, for deciding and optimising: joins where they are small, and search elsewhere.
-
-Allowances are in rows and units of work, never in seconds, so that one thread is reproducible.
-"""
+"""The method `auto`, for deciding and optimising: joins where they are small, and search elsewhere."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from relcsp.joins import passes
@@ -13,8 +10,9 @@ from relcsp.joins.algebra import ENGINES
 from relcsp.joins.passes import Prepared, Settings
 from relcsp.joins.planning import MOST_CELLS_TO_SEARCH, ROWS_PER_INPUT_CELL
 from relcsp.model.arrays import Array
+from relcsp.model.attempts import Attempt, Findings, schedule
 from relcsp.model.errors import TooLargeError, require_one_of
-from relcsp.model.network import Network, Objective
+from relcsp.model.network import Network
 from relcsp.solving import by_joins
 from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.orderings import elimination_order
@@ -23,8 +21,35 @@ if TYPE_CHECKING:
     from relcsp.counting.cached import CachedSearch
     from relcsp.search.portfolio import Search
 
-Found = Iterator[Array]
-Joined = Callable[[Prepared, dict[str, Any], Settings], Found]
+# Search gets this much work before each further try of the others, whose relations may have this many rows.
+_ROUNDS = ((1e8, 2**18), (3e9, 2**22), (3e10, 2**25))
+_CACHED_SHARE = 0.1
+
+
+def _attempts(it: "_Solving") -> Iterator[Attempt[Array]]:
+    joins, search = partial(Attempt, "cjas", it.join), partial(Attempt, "mac", it.search)
+    cached = partial(Attempt, "btd", it.search_with_cache)
+
+    yield joins("the tables are large, and the joins not much larger", when=it.is_large, last=True)
+    yield joins("the joins are estimated to be small", when=it.has_small_joins, rows=2**16)
+    yield joins("the joins are estimated to fit", when=it.joins_beat_setting_up_search, rows=2**20)
+    for work, rows in _ROUNDS:
+        yield search("the joins would be large, or take many steps", work=work)
+        yield joins("the tables are too large to search", when=it.cannot_search, last=True)
+        yield cached("search was slow on these clauses", when=it.is_clausal, work=_CACHED_SHARE * work)
+        yield joins("search was slow, and the joins may fit", when=partial(it.may_fit, work, rows), rows=rows)
+    yield search("no other method settled it within its allowance", last=True)
+
+
+def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Array | None:
+    return next(schedule(_attempts(_Solving(network, stats, seed, engine, optimise=False)), stats), None)
+
+
+def improve(
+    network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto"
+) -> Iterator[Array]:
+    return schedule(_attempts(_Solving(network, stats, seed, engine, optimise=True)), stats)
+
 
 # Base-2 logarithms of a plan's estimated rows.
 _CHEAP, _CHEAPER_THAN_COMPILING = 17, 25
@@ -34,87 +59,95 @@ _MOST_COMPRESSION = 2**8
 _MOST_BAG_BITS = 48
 # Each table and variable costs the joins a step, and search next to nothing.
 _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
-_FIRST_ROWS = 2**16
 _JOIN_WORK_PER_ROW = 100
-# Search gets this much work before each further try of the others, whose relations may have this many rows.
-_ROUNDS = ((1e8, 2**18), (3e9, 2**22), (3e10, 2**25))
-_CACHED_SHARE = 0.1
 # What planning costs, in search's work, for each pair of variables in a scope and each set in a table.
 _WORK_PER_PAIR, _WORK_PER_SET = 10, 1000
 
 
-def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Array | None:
-    def joined(*arguments: Any) -> Found:
-        return _at_most_one(passes.solve(*arguments))
+class _Solving:
+    """The ways that the attempts take, and their conditions. What one has worked out is kept for the next."""
 
-    return next(_Chooser(network, stats, seed, engine, joined, optimise=False).run(), None)
-
-
-def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, engine: str = "auto") -> Found:
-    return _Chooser(network, stats, seed, engine, by_joins.optimum, optimise=True).run()
-
-
-class _Chooser:
     def __init__(
-        self, network: Network, stats: dict[str, Any], seed: int, engine: str, joined: Joined, optimise: bool
+        self, network: Network, stats: dict[str, Any], seed: int, engine: str, optimise: bool
     ) -> None:
         require_one_of("engine", engine, ENGINES)
-        self.network, self.stats, self.seed, self.engine = network, stats, seed, engine
-        self.joined, self.optimise = joined, optimise
+        self.network, self.stats, self.seed, self.engine, self.optimise = (
+            network,
+            stats,
+            seed,
+            engine,
+            optimise,
+        )
         self.cells = sum(table.cell_count for table in {c.table for c in network.constraints})
+        self.best: Array | None = None
+        self.search_failed = False
 
-    def run(self) -> Found:
-        if (answer := self._opening_joins()) is not None:
-            yield from answer
-            return
+    def join(self, attempt: Attempt[Array]) -> Findings[Array]:
+        rows = attempt.rows + self.cells
+        settings = Settings(self.engine, most_rows=rows, most_work=_JOIN_WORK_PER_ROW * rows)
+        if self.optimise:
+            yield from self._if_better(next(by_joins.optimum(self._prepared, self.stats, settings), None))
+        else:
+            yield from self._if_better(passes.solve(self._prepared, self.stats, settings))
+        return True
+
+    def search(self, attempt: Attempt[Array]) -> Findings[Array]:
         try:
-            search = self._search()
-        except TooLargeError as error:
-            self._abandon(error)
-            yield from self._join_without_allowance("the tables are too large to search")
-            return
-        for work, rows in _ROUNDS:
-            yield from _searched(search, work)
-            if search.finished:
-                return
-            if (answer := self._instead_of_search(work, rows)) is not None:
-                yield from _better(answer, search.solution, self.network.objective)
-                return
-            self._choose("mac", "no other method settled it within its allowance")
-        yield from _searched(search, math.inf)
+            search = self._search
+            until = search.work() + attempt.work
+            while not search.finished and search.work() < until:
+                search.run(work=until)
+                yield from self._if_better(search.solution)
+        except TooLargeError:
+            self.search_failed = True
+            raise
+        return search.finished
 
-    def _opening_joins(self) -> Found | None:
-        if self.cells > MOST_CELLS_TO_SEARCH:
-            if self._cost <= math.log2(ROWS_PER_INPUT_CELL * self.cells):
-                return self._join_without_allowance("the tables are large, and the joins not much larger")
-        elif self._looks_narrow():
-            if self._cost <= _CHEAP:
-                return self._join("the joins are estimated to be small", _FIRST_ROWS)
-            if self._cost <= _CHEAPER_THAN_COMPILING and self._prefers_joins:
-                return self._join("the joins are estimated to fit", 16 * _FIRST_ROWS)
-        return None
+    def search_with_cache(self, attempt: Attempt[Array]) -> Findings[Array]:
+        """Search that remembers subproblems settles counting arguments that no learned clause can."""
+        # If it fails it is dropped.
+        cached, self._cached = self._cached, None
+        assert cached is not None
+        if finished := cached.advance(attempt.work):
+            yield from self._if_better(cached.answer())
+        self._cached = cached
+        return finished
 
-    def _instead_of_search(self, work: float, rows: int) -> Found | None:
-        try:
-            if self._cached is not None:
-                self._choose("btd", "search was slow, and the problem is mostly clauses")
-                if self._cached.advance(_CACHED_SHARE * work):
-                    return _at_most_one(self._cached.answer())
-        except TooLargeError as error:
-            self._abandon(error)
-            self._cached = None
-        if self._planning_work() <= work and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1):
-            return self._join("search was slow, and the joins are estimated to fit", rows)
-        return None
+    def is_large(self) -> bool:
+        return self.cells > MOST_CELLS_TO_SEARCH and self._cost <= math.log2(ROWS_PER_INPUT_CELL * self.cells)
 
-    def _planning_work(self) -> int:
+    def has_small_joins(self) -> bool:
+        return self._looks_narrow and self._cost <= _CHEAP
+
+    def joins_beat_setting_up_search(self) -> bool:
+        return self._looks_narrow and _CHEAP < self._cost <= _CHEAPER_THAN_COMPILING and self._prefers_joins
+
+    def cannot_search(self) -> bool:
+        return self.search_failed
+
+    def is_clausal(self) -> bool:
+        return self._cached is not None
+
+    def may_fit(self, work: float, rows: int) -> bool:
         tables = (constraint.table for constraint in self.network.constraints)
-        return sum(_WORK_PER_PAIR * t.arity**2 + _WORK_PER_SET * sum(map(len, t.sets)) for t in tables)
+        planning = sum(_WORK_PER_PAIR * t.arity**2 + _WORK_PER_SET * sum(map(len, t.sets)) for t in tables)
+        return planning <= work and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1)
 
+    def _if_better(self, codes: Array | None) -> Iterator[Array]:
+        objective = self.network.objective
+        if codes is None or codes is self.best:
+            return
+        if self.best is None or objective is None or objective.of(codes) < objective.of(self.best):
+            self.best = codes
+            yield codes
+
+    @cached_property
     def _looks_narrow(self) -> bool:
         network = self.network
         steps = len(network.sizes) + len(network.constraints)
-        if steps > _STEPS_BEFORE_COMPILING or (steps > _FEW_STEPS and not self._prefers_joins):
+        if self.cells > MOST_CELLS_TO_SEARCH or steps > _STEPS_BEFORE_COMPILING:
+            return False
+        if steps > _FEW_STEPS and not self._prefers_joins:
             return False
         bits = [math.log2(size) for size in network.sizes]
         most = _MOST_BAG_BITS + max((sum(bits[v] for v in c.scope) for c in network.constraints), default=0)
@@ -138,59 +171,16 @@ class _Chooser:
         return self._prepared.plan.log_cost
 
     @cached_property
+    def _search(self) -> "Search":
+        from relcsp.search.portfolio import Search
+
+        return Search(self.network, self.stats, seed=self.seed, optimise=self.optimise)
+
+    @cached_property
     def _cached(self) -> "CachedSearch[Array | None] | None":
-        """Search that remembers subproblems settles counting arguments that no learned clause can."""
         from relcsp.counting import auto, cached, readers, simplify
 
         if self.optimise or not auto.is_mostly_clauses(self.network):
             return None
         problem = simplify.simplify(self.network)
         return cached.CachedSearch(problem, readers.SolutionReader, {}, seed=self.seed, strict=True)
-
-    def _join(self, why: str, rows: int) -> Found | None:
-        self._choose("cjas", why)
-        rows += self.cells
-        try:
-            return self.joined(
-                self._prepared, self.stats, Settings(self.engine, "merge", rows, _JOIN_WORK_PER_ROW * rows)
-            )
-        except TooLargeError as error:
-            self._abandon(error)
-            return None
-
-    def _join_without_allowance(self, why: str) -> Found:
-        self._choose("cjas", why)
-        return self.joined(self._prepared, self.stats, Settings(self.engine))
-
-    def _search(self) -> "Search":
-        from relcsp.search.portfolio import Search
-
-        why = "the joins would be large, or take many steps"
-        self._choose("mac", "the joins grew too large" if "abandoned" in self.stats else why)
-        return Search(self.network, self.stats, seed=self.seed, optimise=self.optimise)
-
-    def _choose(self, method: str, why: str) -> None:
-        self.stats.update(chosen=method, why=why)
-
-    def _abandon(self, error: TooLargeError) -> None:
-        self.stats.setdefault("abandoned", []).append(f"{self.stats['chosen']}: {error}")
-
-
-def _at_most_one(codes: Array | None) -> Found:
-    return iter([] if codes is None else [codes])
-
-
-def _searched(search: "Search", work: float) -> Found:
-    """Each new solution within some work."""
-    until = search.work() + work
-    while not search.finished and search.work() < until:
-        known = search.solution
-        search.run(work=until)
-        if search.solution is not known and search.solution is not None:
-            yield search.solution
-
-
-def _better(found: Found, known: Array | None, objective: Objective | None) -> Found:
-    if known is None or objective is None:
-        return found
-    return (codes for codes in found if objective.of(codes) < objective.of(known))
