@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from relcsp.solving.result import Result, Status
     from relcsp.space.explaining import Explanation
     from relcsp.space.space import Space, load
+    from relcsp.warming import warm
 
 __all__ = [
     "ANY",
@@ -25,11 +26,12 @@ __all__ = [
     "UnsupportedError",
     "load",
     "read",
+    "warm",
 ]
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line can set up the process before NumPy loads.
-_HOMES = ("model.errors", "model.values", "solving.result", "space.space", "problem")
+_HOMES = ("model.errors", "model.values", "solving.result", "space.space", "problem", "warming")
 
 
 def __getattr__(name: str) -> Any:

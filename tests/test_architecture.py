@@ -17,7 +17,7 @@ LAYERS = [
     ["counting", "parallel"],
     ["solving"],
     ["space"],
-    ["problem"],
+    ["problem", "warming"],
     ["cli", "__init__"],
     ["__main__"],
 ]

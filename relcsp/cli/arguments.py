@@ -66,11 +66,20 @@ def add_input(parser: argparse.ArgumentParser, what: str = "") -> None:
     """INPUT, how to read it, `--json` and the limits."""
     kinds = "an XCSP or DIMACS file, a table, a folder of tables, a workbook, a database or a saved space"
     parser.add_argument("input", metavar="INPUT", help=what or kinds)
+    add_limits(parser)
+    add_reading(parser)
+
+
+def add_limits(parser: argparse.ArgumentParser) -> None:
+    """And `--json`, which every command has too."""
     parser.add_argument("--json", action="store_true", help="print the answer as JSON")
     group = parser.add_argument_group("limits")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
     group.add_argument("--memory-limit", metavar="SIZE", help="such as 500MB (default: half the machine's)")
     group.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading")
     _add(group, _READING)
     for limit in fields(InputLimits):

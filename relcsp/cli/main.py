@@ -34,6 +34,7 @@ COMMANDS = {
     "convert": "write the problem as XCSP3, or as a folder of CSV or Parquet",
     "decompose": "find a narrow hypertree decomposition",
     "compress": "report how well the tables compress",
+    "warm": "compile the hot loops for this machine now, as for a container image",
 }
 
 

@@ -1,4 +1,4 @@
-"""Compiles a module's entries to an object file: `python -m relcsp.kernels.compiler MODULE FILE`.
+"""Compiles a module's entries to object code.
 
 This teaches Numba the structs, buffers and word operations of `jit`. Buffers are bare pointers, so kernels
 pass one pointer to each other and keep no reference counts.
@@ -6,10 +6,9 @@ pass one pointer to each other and keep no reference counts.
 
 import importlib
 import operator
-import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache as memoised
 from pathlib import Path
 from types import FunctionType
 from typing import Any, get_args, get_origin
@@ -20,8 +19,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.typing import templates
 
-from relcsp.kernels import jit, machine_code
-from relcsp.model import files
+from relcsp.kernels import cache, jit, machine_code
+from relcsp.kernels.building import REFUSED
 
 _WORD = ir.IntType(64)
 _ADDRESS = ir.IntType(8).as_pointer()
@@ -204,19 +203,20 @@ def _compile(decorator: Any, function: Any, **options: Any) -> Any:
     return decorator(result(*parameters), error_model="numpy", _nrt=False, **options)(copy)
 
 
-@cache
+@memoised
 def _callee(function: Any) -> Any:
     return _compile(numba.njit, function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def object_code(library: jit.Library) -> bytes:
+def object_code(module: str) -> bytes:
+    importlib.import_module(module)
     machine = machine_code.target_machine()
     whole = llvm.parse_assembly("")
     exported = {}
-    for entry in library.entries:
+    for entry in jit.LIBRARIES[module].entries:
         compiled = _compile(numba.cfunc, entry.function)
         whole.link_in(llvm.parse_assembly(compiled.inspect_llvm()))
-        exported[compiled.native_name] = machine_code.symbol(entry)
+        exported[compiled.native_name] = machine_code.symbol(entry.function)
     for value in (*whole.functions, *whole.global_variables):
         if value.name in exported:
             value.name = exported[value.name]
@@ -226,23 +226,22 @@ def object_code(library: jit.Library) -> bytes:
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(whole, passes)
     if needed := [f.name for f in whole.functions if f.name.startswith(("Py", "NRT", "numba"))]:
-        raise TypeError(f"a kernel of {library.module} can raise or allocate: it needs {', '.join(needed)}")
+        raise TypeError(f"a kernel of {module} can raise or allocate: it needs {', '.join(needed)}")
     return machine.emit_object(whole)
 
 
-def main(module: str, path: Path) -> None:
-    importlib.import_module(module)
-    with open(path.with_name(f"{module}.lock"), "a") as lock:
-        # Runs that start together on a cold cache then compile once between them.
+def main(module: str, file: str) -> None:
+    path = Path(file)
+    with ExitStack() as stack:
+        # Runs that start together on a cold cache then compile once between them. The lock may be another's.
         with suppress(ImportError, OSError):
             import fcntl
 
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        if machine_code.read(path) is None:
-            code = machine_code.sealed(object_code(jit.LIBRARIES[module]))
-            with files.replacing(path) as partial:
-                partial.write_bytes(code)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]))
+            fcntl.flock(stack.enter_context(open(path.with_suffix(".lock"), "a")), fcntl.LOCK_EX)
+        if cache.read(path) is None:
+            try:
+                code = object_code(module)
+            except (numba.core.errors.NumbaError, TypeError) as error:
+                print(error)
+                raise SystemExit(REFUSED) from None
+            cache.write(path, code)

@@ -21,6 +21,7 @@ import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
+from relcsp.model.errors import Note, TimeUpError, note
 
 if TYPE_CHECKING:
     from _ctypes import _PyCStructType as _StructureType
@@ -108,12 +109,16 @@ class Struct(ctypes.Structure, metaclass=_Layout):
         fields = (name for name in self.FIELDS if hasattr(self, name))
         return type(self)(**{name: getattr(self, name) for name in fields})
 
-    def link(self) -> None:
+    def link(self) -> bool:
+        """Point the hooks at machine code. False if one of them could not be compiled."""
         for name, hook in self.unlinked.items():
             hook.entry.library.load()
+            if hook.entry.native is None:
+                return False
             address = ctypes.cast(hook.entry.native, ctypes.c_void_p).value
             getattr(self, f"{name}_address")[:] = address, hook.items.addresses.ctypes.data
         self.unlinked = {}
+        return True
 
 
 def is_buffer(kind: Any) -> bool:
@@ -128,22 +133,53 @@ class Library:
         self.entries: list[Entry] = []
         self.seconds_interpreted = 0.0
         self.code: object = None
-        self._missing = False
-        self._lock = threading.Lock()
+        self.lock = threading.Lock()
+        self._missing = self._failed = False
 
     def load(self, *, build: bool = True, wait: bool = True) -> None:
         """Switch to machine code. Without `build` or `wait`, only if it is in the cache by now."""
-        if DISABLED or self.code is not None or (self._missing and not build):
+        if DISABLED or self.code is not None or self._failed or (self._missing and not build):
             return
+        # Another thread may be waiting for the compiler, and under another time limit.
+        while not self.lock.acquire(timeout=0.1):
+            limits.check()
+            if not (build and wait):
+                return
+        try:
+            if self.code is None and not self._failed:
+                self._install(build, wait)
+        except (TimeUpError, Note):
+            raise
+        except Exception as error:
+            self._failed = True
+            note(f"could not compile {self.module}, so it is interpreted, which is far slower: {error}")
+        finally:
+            self.lock.release()
+
+    def _install(self, build: bool, wait: bool) -> None:
         from relcsp.kernels import machine_code
 
-        with self._lock:
-            if self.code is None:
-                self.code = machine_code.install(self, build, wait)
-                self._missing = self.code is None
+        functions = [entry.function for entry in self.entries]
+        if (code := machine_code.object_code(self.module, functions, build, wait)) is None:
+            self._missing = True
+            return
+        owner, addresses = machine_code.linked(code, functions)
+        for entry, address in zip(self.entries, addresses, strict=True):
+            entry.attach(address)
+        self.code = owner
 
 
 LIBRARIES: dict[str, Library] = {}
+
+
+def _unlock_libraries() -> None:
+    """A thread that held a lock does not live on in a forked child."""
+    for library in LIBRARIES.values():
+        library.lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_libraries)
 
 
 class Entry:
@@ -164,9 +200,10 @@ class Entry:
             library.load(build=is_due, wait=is_due and limits.threads() == 1)
         if self.native is not None and not DISABLED:
             for argument in arguments:
-                if getattr(argument, "unlinked", None):
-                    argument.link()
-            return self.native(*arguments)
+                if getattr(argument, "unlinked", None) and not argument.link():
+                    break
+            else:
+                return self.native(*arguments)
         start = time.thread_time()
         _interpreting.active = True
         try:

@@ -7,6 +7,7 @@ along. A new thread starts without them: run its work through `contextvars.copy_
 import math
 import os
 import re
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -143,7 +144,17 @@ def _machine_memory() -> int:
     sizes = []
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    if sys.platform == "win32":
+        sizes += _windows_memory()
     for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(ValueError, OSError), open(path) as file:
             sizes.append(int(file.read()))
     return min(sizes, default=8 * 10**9)
+
+
+def _windows_memory() -> list[int]:
+    import ctypes
+
+    # MEMORYSTATUSEX is eight words: its own size in bytes, then the total physical memory.
+    status = (ctypes.c_uint64 * 8)(64)
+    return [status[1]] if vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status) else []
