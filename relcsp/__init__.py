@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from relcsp.decomposing import decompose
+    from relcsp.formats.description import Description
     from relcsp.model.errors import Error, InputError, LimitError, Note, UnsupportedError
     from relcsp.model.values import ANY
     from relcsp.problem import Problem, read
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ANY",
+    "Description",
     "Error",
     "Explanation",
     "InputError",
@@ -24,6 +27,7 @@ __all__ = [
     "Space",
     "Status",
     "UnsupportedError",
+    "decompose",
     "load",
     "read",
     "warm",
@@ -31,7 +35,15 @@ __all__ = [
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line can set up the process before NumPy loads.
-_HOMES = ("model.errors", "model.values", "solving.result", "space.space", "problem", "warming")
+_HOMES = (
+    "model.errors",
+    "model.values",
+    "solving.result",
+    "space.space",
+    "problem",
+    "warming",
+    "decomposing",
+)
 
 
 def __getattr__(name: str) -> Any:

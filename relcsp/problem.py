@@ -3,15 +3,18 @@
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
+from relcsp.formats.description import Description, describe
 from relcsp.model import coding, limits
 from relcsp.model.checker import broken_constraints
 from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import DEFINITION, Model
-from relcsp.model.errors import InputError, some_of
+from relcsp.model.errors import InputError, some_of, suggestion
 from relcsp.model.files import require_path
 from relcsp.model.network import Network
+from relcsp.model.options import MethodOptions, ReadingOptions, spelled_out
 from relcsp.model.values import counted, domain_of, position_of, whole
 from relcsp.solving import result
 from relcsp.solving.result import Result
@@ -67,7 +70,8 @@ class Problem:
         """
         if not isinstance(solution, Mapping):
             raise InputError(f"a solution is a dict from variables to values, not {solution!r}")
-        model, codebook = self._stated(), self._coded()[1]
+        model, codebook = self._stated(), self._searchable()[1]
+        solution = {name: value for name, value in solution.items() if name not in model.details}
         for name in solution:
             codebook.number(name)
         if missing := [name for name in codebook.visible if name not in solution]:
@@ -77,6 +81,7 @@ class Problem:
         solution = {name: v if isinstance(v, Hashable) else None for name, v in solution.items()}
         return [*broken_constraints(model, solution, bool(outside)), *(f"domain of {n}" for n in outside)]
 
+    @spelled_out
     def solve(
         self,
         method: str = "auto",
@@ -85,12 +90,27 @@ class Problem:
         memory_limit: int | str | None = None,
         threads: int | None = None,
         seed: int = 0,
-        **options: Any,
+        *,
+        on_solution: Callable[[Result], None] | None = None,
+        **options: Unpack[MethodOptions],
     ) -> Result:
-        """Find a solution, or the best one if the problem has an objective. Out of time, it is UNKNOWN."""
-        with limits.within(time_limit, memory_limit, threads):
-            return self._solve(method, options | {"engine": engine, "seed": seed})
+        """Find a solution, or the best one if the problem has an objective. Out of time, it is UNKNOWN.
 
+        With an objective, `on_solution` is called with each better solution as it is found.
+        """
+        with limits.within(time_limit, memory_limit, threads):
+            found = result.solve(
+                lambda: (self._stated(), *self._coded()),
+                self._model.goal,
+                method,
+                self._resolved(engine, seed, options),
+                on_solution,
+            )
+        if (solution := found.solution) is not None:
+            solution |= {name: lookup.of_one(solution) for name, lookup in self._model.details.items()}
+        return found
+
+    @spelled_out
     def count(
         self,
         variables: Iterable[str] | None = None,
@@ -102,15 +122,16 @@ class Problem:
         memory_limit: int | str | None = None,
         threads: int | None = None,
         seed: int = 0,
-        **options: Any,
+        **options: Unpack[MethodOptions],
     ) -> int:
         """The exact number of solutions, or of the combinations that some variables take in them.
 
         Variables in no constraint multiply it, unless `free` is false.
         """
         with limits.within(time_limit, memory_limit, threads):
-            return self._space(method, options | {"engine": engine, "seed": seed})._count(variables, free, {})
+            return self._space(method, engine, seed, options)._count(variables, free, {})
 
+    @spelled_out
     def compile(
         self,
         method: str = "auto",
@@ -119,26 +140,74 @@ class Problem:
         memory_limit: int | str | None = None,
         threads: int | None = None,
         seed: int = 0,
-        **options: Any,
+        *,
+        lazy: bool = False,
+        **options: Unpack[MethodOptions],
     ) -> Space:
-        """Do the work once, so that questions are quick. Later changes to the problem do not affect it."""
+        """Do the work once, so that questions are quick. Later changes to the problem do not affect it.
+
+        A `lazy` space does the work when a question first needs it, which some questions never do.
+        """
         with limits.within(time_limit, memory_limit, threads):
-            space = self._space(method, options | {"engine": engine, "seed": seed})
-            space._compiled.circuit  # noqa: B018
+            space = self._space(method, engine, seed, options)
+            if not lazy:
+                space._compiled.circuit  # noqa: B018
             return space
 
+    @spelled_out
     def solutions(
-        self, limit: int | None = None, *, method: str = "mac", **options: Any
+        self,
+        limit: int | None = None,
+        *,
+        method: str = "mac",
+        engine: str | None = None,
+        seed: int = 0,
+        **options: Unpack[MethodOptions],
     ) -> "pa.RecordBatchReader":
         """Solutions as a search finds them, each once: for a problem that is too wide to compile."""
-        return self._space(method, options).solutions(limit=limit)
+        return self._space(method, engine, seed, options).solutions(limit=limit)
 
     def explain(
         self, choices: Mapping[str, Any] | None = None, *, time_limit: float | None = None
     ) -> Explanation | None:
         """A minimal set of the choices and constraints that conflict, or None if there is a solution."""
         with limits.within(time_limit):
-            return self._space("auto", {}).explain(choices)
+            return self.compile(lazy=True).explain(choices)
+
+    def describe(self) -> Description:
+        """How each sheet, column and notation of the input was understood."""
+        return describe(self._model)
+
+    def write(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write it as an `xcsp3` file, or a folder of `csv` or `parquet`. By default the suffix decides."""
+        from relcsp.formats.writing import format_of, write_model
+        from relcsp.tabulation.deferred import without_deferred
+
+        require_path(path, "the output")
+        kind = format_of(Path(path), format)
+        write_model(without_deferred(self._stated(), self._bounds), Path(path), kind)
+
+    def compression(self, compressor: str = "merge", *, tables: bool = False) -> dict[str, Any]:
+        """How well the tables compress: what `relcsp compress --json` prints."""
+        from relcsp.compression.summary import summary
+        from relcsp.formats.hypergraphs import of_problem
+
+        network, codebook = self._coded()
+        return summary(network, compressor, of_problem(network, codebook).edges if tables else None)
+
+    @property
+    def language(self) -> str | None:
+        """XCSP or DIMACS if it was read from such a file, whose tools expect answers in their own form."""
+        return self._model.language
+
+    @staticmethod
+    def from_space(space: Space) -> "Problem":
+        """A problem with the space's solutions, such as to solve or change one that was saved."""
+        from relcsp.space.restating import restated
+
+        if not isinstance(space, Space):
+            raise InputError(f"give a Space, not {type(space).__name__}")
+        return Problem._of(restated(space._compiled, space._choices))
 
     def __repr__(self) -> str:
         model = self._model
@@ -179,6 +248,7 @@ class Problem:
 
     def _changed(self, name: str | None = None) -> None:
         self._with_rules: Model | None = None
+        self._deferring: tuple[Network, Codebook] | None = None
         self._encoded: tuple[Network, Codebook] | None = None
         if name is not None:
             self._taken().add(name)
@@ -191,44 +261,69 @@ class Problem:
             self._with_rules = with_rules(self._model)
         return self._with_rules or self._model
 
+    def _searchable(self) -> tuple[Network, Codebook]:
+        """With sums and allDifferent as search takes them."""
+        if self._deferring is None:
+            self._deferring = coding.encode_deferring(self._stated())
+        return self._deferring
+
     def _coded(self) -> tuple[Network, Codebook]:
+        """In tables alone."""
         if self._encoded is None:
-            self._encoded = coding.encode(self._stated())
+            from relcsp.tabulation.deferred import coded_with_tables
+
+            self._encoded = coded_with_tables(*self._searchable(), self._bounds)
         return self._encoded
 
-    def _solve(
-        self, method: str, options: dict[str, Any], improved: Callable[[Result], None] | None = None
-    ) -> Result:
-        return result.solve(
-            lambda: (self._stated(), *self._coded()),
-            self._model.goal,
-            method,
-            self._resolved(options),
-            improved,
-        )
-
-    def _space(self, method: str, options: dict[str, Any]) -> Space:
+    def _space(self, method: str, engine: str | None, seed: int, options: MethodOptions) -> Space:
         """A space that compiles when it is first asked something."""
         model = self._model
-        return Space(Compiled(*self._coded(), model.costs, model.goal, method, self._resolved(options)))
+        return Space(
+            Compiled(*self._coded(), model.costs, model.goal, method, self._resolved(engine, seed, options))
+        )
 
-    def _resolved(self, options: dict[str, Any]) -> dict[str, Any]:
-        seed = options.get("seed")
-        options = options | {"seed": 0 if seed is None else whole(seed, "the seed")}
+    def _resolved(self, engine: str | None, seed: int | None, options: MethodOptions) -> dict[str, Any]:
+        """The keywords of the method's function."""
+        keywords = {**options, "engine": engine, "seed": 0 if seed is None else whole(seed, "the seed")}
         if (path := options.get("decomposition")) is None:
-            return options
+            return keywords
         require_path(path, "the decomposition")
         from relcsp.formats.decompositions import read_decomposition
         from relcsp.formats.hypergraphs import of_problem
 
-        return options | {"decomposition": read_decomposition(path, of_problem(*self._coded()))}
+        return keywords | {"decomposition": read_decomposition(path, of_problem(*self._coded()))}
 
 
-def read(path: str | os.PathLike[str], *, time_limit: float | None = None, **options: Any) -> Problem:
-    """Read an XCSP or DIMACS file, a table, a folder of tables, a workbook or a DuckDB database."""
+@spelled_out
+def read(
+    path: str | os.PathLike[str],
+    settings: str | os.PathLike[str] | None = None,
+    strict: bool = False,
+    *,
+    time_limit: float | None = None,
+    **options: Unpack[ReadingOptions],
+) -> Problem:
+    """Read a table, a folder of tables, a workbook, a DuckDB database, or an XCSP, DIMACS, UVL or PICT file.
+
+    `settings` names a TOML file that says how to read the tables. With `strict`, a doubtful reading is an
+    `InputError` instead of a note.
+    """
     from relcsp.formats.reading import read_model
 
     require_path(path, "what to read")
-    bounds = InputLimits(**{f.name: options.pop(f.name) for f in fields(InputLimits) if f.name in options})
+    if settings is not None:
+        require_path(settings, "the settings")
+    known = ReadingOptions.__annotations__
+    for name in options.keys() - known.keys():
+        raise InputError(f"there is no reading option {name!r}{suggestion(name, known)}")
+    bounds = bounds_of(options)
+    others: dict[str, Any] = {n: v for n, v in options.items() if v is not None and not hasattr(bounds, n)}
     with limits.within(time_limit):
-        return Problem._of(read_model(path, bounds=bounds, **options), bounds)
+        return Problem._of(
+            read_model(path, bounds=bounds, settings=settings, strict=strict, **others), bounds
+        )
+
+
+def bounds_of(options: Mapping[str, Any]) -> InputLimits:
+    given = {limit.name: options.get(limit.name) for limit in fields(InputLimits)}
+    return InputLimits(**{name: value for name, value in given.items() if value is not None})

@@ -18,6 +18,7 @@ LAYERS = [
     ["solving"],
     ["space"],
     ["problem", "warming"],
+    ["decomposing"],
     ["cli", "__init__"],
     ["__main__"],
 ]

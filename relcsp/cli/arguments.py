@@ -13,6 +13,11 @@ from relcsp.tabulation.bounds import InputLimits
 
 # Flags that become keyword arguments of the same name, when they are given.
 _READING: dict[str, dict[str, Any]] = {
+    "--settings": {
+        "metavar": "FILE",
+        "help": "how to read the tables (default: INPUT.relcsp.toml, or relcsp.toml in a folder)",
+    },
+    "--strict": {"action": "store_true", "help": "refuse any doubtful reading instead of noting it"},
     "--encoding": {"metavar": "NAME", "help": "of text files that do not say, such as cp1250"},
     "--literal": {"action": "store_true", "help": "read *, a|b and 'quotes' in cells as plain text"},
     "--empty": {
@@ -127,15 +132,12 @@ def add_variables(parser: argparse.ArgumentParser) -> None:
 
 def problem_of(args: argparse.Namespace) -> Problem:
     if is_saved_space(args.input):
-        from relcsp.space.restating import restated
-
-        space = load(args.input)
-        return Problem._of(restated(space._compiled, space._choices))
-    return read(args.input, **_given(args, [*_READING, *(limit.name for limit in fields(InputLimits))]))
+        return Problem.from_space(load(args.input))
+    return read(args.input, **reading_options(args))
 
 
-def bounds_of(args: argparse.Namespace) -> InputLimits:
-    return InputLimits(**_given(args, [limit.name for limit in fields(InputLimits)]))
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    return _given(args, [*_READING, *(limit.name for limit in fields(InputLimits))])
 
 
 def method_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -147,8 +149,8 @@ def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
     if problem is None and is_saved_space(args.input):
         space = load(args.input)
     else:
-        space = (problem or problem_of(args))._space(
-            getattr(args, "method", "auto"), method_options(args) | {"seed": 0}
+        space = (problem or problem_of(args)).compile(
+            getattr(args, "method", "auto"), lazy=True, **method_options(args) | {"seed": 0}
         )
     for text in args.given:
         space = space.given(_choice(text, space))

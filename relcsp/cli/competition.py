@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from relcsp.cli import arguments
-from relcsp.cli.main import LIMIT_REACHED
 from relcsp.cli.printing import say
+from relcsp.cli.statuses import LIMIT_REACHED
 from relcsp.model import limits
 from relcsp.model.errors import InputError, LimitError, TimeUpError, UnsupportedError
 from relcsp.solving.result import Result, Status
@@ -36,9 +36,9 @@ def run(args: argparse.Namespace) -> int:
     with _stopped_by_sigterm():
         try:
             problem = arguments.problem_of(args)
-            if (language := problem._model.language) is None:
+            if (language := problem.language) not in ("XCSP", "DIMACS"):
                 raise InputError(f"--competition needs XCSP or DIMACS: use `relcsp convert` on {args.input}")
-            best = problem._solve(args.method, arguments.method_options(args), improved)
+            best = problem.solve(args.method, on_solution=improved, **arguments.method_options(args))
         except TimeUpError:
             pass
         except UnsupportedError:

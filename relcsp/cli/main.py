@@ -12,11 +12,11 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from relcsp import __version__
+from relcsp.cli.positionals import with_positionals_freed
 from relcsp.cli.progress import progress_bar
+from relcsp.cli.statuses import BAD_INPUT, INTERRUPTED, LIMIT_REACHED
 from relcsp.model import limits
 from relcsp.model.errors import Error, LimitError, Note
-
-BAD_INPUT, LIMIT_REACHED, INTERRUPTED = 2, 3, 130
 
 # Each is a module here with `add_arguments(parser)` and `run(args)`, which may return an exit status.
 COMMANDS = {
@@ -43,7 +43,7 @@ def main(argv: Sequence[str]) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", Note)
             warnings.showwarning = _show_note
-            args = _parser(argv).parse_args(argv)
+            args = _parsed(argv)
             with progress_bar() as progress, limits.within(*_limits(args), progress=progress):
                 status = args.run(args) or 0
         sys.stdout.flush()
@@ -80,7 +80,7 @@ def run() -> NoReturn:
     sys.exit(status)
 
 
-def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+def _parsed(argv: Sequence[str]) -> argparse.Namespace:
     about = "Solve, count, sample and explain constraint problems whose rules are tables."
     parser = argparse.ArgumentParser(prog="relcsp", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"relcsp {__version__}")
@@ -93,7 +93,8 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             module = importlib.import_module(f"relcsp.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    return parser
+            argv = [name, *with_positionals_freed(command, argv[1:])]
+    return parser.parse_args(argv)
 
 
 def _limits(args: argparse.Namespace) -> tuple[Any, Any, Any]:

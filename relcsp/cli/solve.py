@@ -1,8 +1,8 @@
 import argparse
 
 from relcsp.cli import arguments, competition
-from relcsp.cli.main import LIMIT_REACHED
 from relcsp.cli.printing import cell, say, say_json
+from relcsp.cli.statuses import LIMIT_REACHED
 from relcsp.model.errors import TimeUpError
 from relcsp.solving.result import Result, Status
 
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     if args.competition:
         return competition.run(args)
     try:
-        result = arguments.problem_of(args)._solve(args.method, arguments.method_options(args))
+        result = arguments.problem_of(args).solve(args.method, **arguments.method_options(args))
     except TimeUpError:
         result = Result(Status.UNKNOWN, stats={"stopped": "time limit"})
     if args.json:

@@ -20,6 +20,9 @@ _READ_IN_FOLDERS = (
     ".ipc",
     ".xlsx",
     ".xlsm",
+    ".xls",
+    ".xlsb",
+    ".ods",
     ".sql",
 )
 
