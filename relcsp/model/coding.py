@@ -6,18 +6,18 @@ import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, sorted_distinct
-from relcsp.model.codebook import DIGIT_BASE, Codebook, Rest, Variable
+from relcsp.model.bands import MOST_UNMENTIONED, RangeCoder, rest_of, spelled
+from relcsp.model.codebook import Codebook, Variable
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.deferred import StatedSum
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.far import FarColumn, FarRows, FarTable, Recoding
 from relcsp.model.network import Constraint, Distinct, Network, Objective, Sum
 from relcsp.model.rows import Column, Rows
+from relcsp.model.runs import united, written_out
 from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges, as_floats
 
-# With more unmentioned values than this, a variable codes them as one `Rest`.
-MOST_UNMENTIONED = 2**14
 MOST_IDS_TO_LIST = 2**17
 _MOST_OBJECTIVE_VALUES = 2**24
 
@@ -52,7 +52,15 @@ def _domain(model: Model, name: str, columns: list[Column]) -> Domain:
         return declared
     if (span := _span(model, name, columns)) is not None:
         return span
-    if given := [column.values for column in dict.fromkeys(columns) if len(column.values)]:
+    distinct = dict.fromkeys(columns)
+    given = [column.values for column in distinct if len(column.values)]
+    if parts := [part for column in distinct for members in column.ranges for part in members.ranges]:
+        if all(values.dtype.kind == "i" and np.abs(values).max() < 2**61 for values in given):
+            singles = (range(value, value + 1) for values in given for value in values.tolist())
+            if (ranges := united([*parts, *singles])) is not None:
+                return ranges
+        given.append(written_out(set(parts), f"listing the values of {name!r}"))
+    if given:
         values = sorted_distinct(np.concatenate(given))
         return Listed(as_floats(values, f"the variable {name!r}") if values.dtype.kind == "f" else values)
     if any(name in t.scope and not t.forbidden and not t.rows.length for t in model.listings):
@@ -88,6 +96,7 @@ class _Encoder:
         self.numbers = {name: number for number, name in enumerate(model.domains)}
         self.variables: list[Variable] = []
         self.extras: list[int] = []
+        self.priced = {name for name, _ in model.goal.terms} if model.goal else set()
         self.weighed = {name for stated in model.deferred for name in stated.scope}
         self.constraints: list[Constraint] = []
         self.tables: dict[object, Table] = {}
@@ -121,50 +130,34 @@ class _Encoder:
         rest = None
         if not domain.size:
             self.constraints.append(Constraint((self.numbers[name],), Table.of([], [1])))
-        elif (
-            domain.size > MOST_UNMENTIONED and self.model.domains[name] and not self._needs_every_value(name)
-        ):
-            found = [domain.locate(column.values) for column in dict.fromkeys(self.columns[name])]
-            positions = np.concatenate([np.zeros(0, np.int64), *found])
-            mentioned = sorted_distinct(positions[positions >= 0])
-            if (size := domain.size - len(mentioned)) > MOST_UNMENTIONED:
-                rest = Rest(mentioned, size, self._spell_rest(self.numbers[name], len(mentioned), size))
+        elif domain.size > MOST_UNMENTIONED and not self._needs_every_value(name, domain):
+            columns = list(dict.fromkeys(self.columns[name]))
+            if (self.model.domains[name] or any(c.ranges for c in columns)) and (
+                rest := rest_of(domain, columns)
+            ):
+                first = len(self.numbers) + len(self.extras)
+                rest, sizes, constraints = spelled(rest, self.numbers[name], first)
+                self.extras += sizes
+                self.constraints += constraints
         return Variable(name, domain, name in self.model.hidden, rest)
 
-    def _needs_every_value(self, name: str) -> bool:
+    def _needs_every_value(self, name: str, domain: Domain) -> bool:
         """Whether the objective or a deferred constraint tells apart values that no table mentions."""
         if name in self.weighed:
             return True
-        goal, domain = self.model.goal, self.model.domains[name]
-        if goal is None or domain is None or all(name != variable for variable, _ in goal.terms):
+        if name not in self.priced:
             return False
         for listing in self.model.listings:
             for variable, column in zip(listing.scope, listing.rows.columns, strict=True):
-                if variable == name and not listing.forbidden and all(s is not None for s in column.sets):
+                if (
+                    variable == name
+                    and not listing.forbidden
+                    and all(isinstance(s, np.ndarray) for s in column.sets)
+                ):
                     return False
         if domain.size > _MOST_OBJECTIVE_VALUES:
             raise UnsupportedError(f"the objective's variable {name!r} has too many values: {domain.size:,}")
         return True
-
-    def _spell_rest(self, variable: int, rest_code: int, size: int) -> tuple[int, ...]:
-        """Add digits that spell each number below `size` when the variable has its last code, else 0."""
-        unused, at_bound, below_bound = range(3)
-        state = self._extra(3)
-        rows: list[list] = [[range(rest_code), unused], [rest_code, at_bound]]
-        self.constraints.append(Constraint((variable, state), Table.of(rows, [rest_code + 1, 3])))
-        bound, digits = [], []
-        size -= 1
-        while size:
-            size, last = divmod(size, DIGIT_BASE)
-            bound.append(last)
-        for most in reversed(bound):
-            digit, following = self._extra(DIGIT_BASE), self._extra(3)
-            rows = [[unused, 0, unused], [at_bound, most, at_bound], [at_bound, range(most), below_bound]]
-            rows.append([below_bound, range(DIGIT_BASE), below_bound])
-            self.constraints.append(Constraint((state, digit, following), Table.of(rows, [3, DIGIT_BASE, 3])))
-            digits.append(digit)
-            state = following
-        return tuple(digits)
 
     def _extra(self, size: int) -> int:
         self.extras.append(size)
@@ -237,10 +230,15 @@ def _code_cells(column: Column, variable: Variable) -> tuple[Array, tuple[Array,
     if not column.sets:
         return codes, ()
     sets: list[Array] = []
-    set_codes = []
+    set_codes, coder = [], RangeCoder(variable)
     for positions in column.sets:
-        members = np.arange(variable.size) if positions is None else np.sort(codes[positions])
-        members = members[members >= 0]
+        if positions is None:
+            members = np.arange(variable.size)
+        elif isinstance(positions, Ranges):
+            members = coder.codes(positions)
+        else:
+            members = np.sort(codes[positions])
+            members = members[members >= 0]
         if len(members) > 1:
             sets.append(members)
         set_codes.append(variable.size + len(sets) - 1 if len(members) > 1 else members.max(initial=-1))

@@ -1,29 +1,35 @@
 """Tables as users give them: dictionary-coded columns of their own values."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.errors import InputError
-from relcsp.model.values import ANY, Listed, Value, kind_of, position_of, value_array
+from relcsp.model.runs import united
+from relcsp.model.values import ANY, Listed, Ranges, Value, kind_of, plain_value, position_of, value_array
 
 SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
+# A cell with a longer range than this keeps its ranges.
+_MOST_WRITTEN_OUT = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cell c is `values[c]`, or past their end `sets[c - len(values)]`: positions in `values`, None for any.
+    """Cell c is `values[c]`, or past their end `sets[c - len(values)]`.
 
-    `values` are distinct, in one of the types of `value_array`, and each occurs in some cell.
+    A set is an array of positions in `values`, None for any value, or `Ranges` of integers that `values` need
+    not have. `values` are distinct, in one of the types of `value_array`, and each occurs in some cell.
     """
 
     values: Array
     cells: Array
-    sets: tuple[Array | None, ...] = ()
+    sets: tuple[Array | Ranges | None, ...] = ()
 
     @staticmethod
     def of(values: Array, wild: Array | None = None) -> "Column":
@@ -47,36 +53,60 @@ class Column:
 
     @staticmethod
     def from_cells(cells: Iterable[Any], where: str) -> "Column":
-        """A column from Python values, collections of values and ANY."""
+        """A column from Python values, ANY, ranges, and collections of values and ranges."""
         keys: dict[Any, int] = {}
         try:
             # The type is part of the key because True == 1.
             picks = [keys.setdefault(_cell_key(cell), len(keys)) for cell in cells]
         except TypeError as error:
             raise InputError(f"{where}: a cell is not a value, a set of values or ANY ({error})") from None
-        members = [key if isinstance(key, frozenset) else () if key is ANY else (key,) for key in keys]
+        members: list[Collection[tuple[type, Any]]] = [
+            key if isinstance(key, frozenset) else () if key is ANY else (key,) for key in keys
+        ]
+        kinds = {kind for group in members for kind, _ in group}
+        kept: dict[int, Ranges] = {}
+        if range in kinds:
+            are_integers = all(kind in (int, range) or issubclass(kind, np.integer) for kind in kinds)
+            for index, group in enumerate(members):
+                limits.check()
+                if are_integers and (ranges := _as_ranges(group)) is not None:
+                    kept[index], members[index] = ranges, ()
+                else:
+                    members[index] = _without_ranges(group, where)
         flat = value_array((value for group in members for _, value in group), where)
         values, positions = np.unique(flat, return_inverse=True)
-        sets: list[Array | None] = []
+        sets: list[Array | Ranges | None] = []
         codes, start = [], 0
-        for key, group in zip(keys, members, strict=True):
+        for index, (key, group) in enumerate(zip(keys, members, strict=True)):
             if len(group) == 1:
                 codes.append(positions[start])
             else:
                 codes.append(len(values) + len(sets))
-                sets.append(None if key is ANY else np.unique(positions[start : start + len(group)]))
+                listed = np.unique(positions[start : start + len(group)])
+                sets.append(None if key is ANY else kept.get(index, listed))
             start += len(group)
         return Column(values, np.array(codes, code_type(len(values) + len(sets)))[picks], tuple(sets))
 
     @property
     def kind(self) -> str | None:
-        return kind_of(self.values)
+        return kind_of(self.values) or ("numbers" if self.ranges else None)
+
+    @cached_property
+    def ranges(self) -> list[Ranges]:
+        """The sets that are ranges."""
+        return [members for members in self.sets if isinstance(members, Ranges)]
 
     def holding(self, value: Value) -> Array:
         """For each cell code, whether it takes in the value."""
         position = position_of(self._listed, value)
+        whole = _integer(value) if self.ranges else None
         result = np.zeros(len(self.values) + len(self.sets), bool)
-        result[len(self.values) :] = [members is None or position in members for members in self.sets]
+        result[len(self.values) :] = [
+            whole is not None and any(whole in part for part in members.ranges)
+            if isinstance(members, Ranges)
+            else members is None or position in members
+            for members in self.sets
+        ]
         if position >= 0:
             result[position] = True
         return result
@@ -86,11 +116,34 @@ class Column:
         return Listed(self.values)
 
 
+def _integer(value: Any) -> int | None:
+    with suppress(InputError):
+        return int(plain) if isinstance(plain := plain_value(value, ""), int) else None
+    return None
+
+
 def _cell_key(cell: Any) -> Any:
     if isinstance(cell, SET_TYPES):
-        key = frozenset((type(item), item) for item in cell)
+        key = frozenset((type(item), item) for item in ([cell] if isinstance(cell, range) else cell))
         return ANY if (type(ANY), ANY) in key else key
     return ANY if cell is ANY else (type(cell), cell)
+
+
+def _as_ranges(group: Collection[tuple[type, Any]]) -> Ranges | None:
+    """A cell's integers, if they are worth keeping as ranges and can be."""
+    if not any(kind is range and item[_MOST_WRITTEN_OUT:] for kind, item in group):
+        return None
+    parts = [item if kind is range else range(int(item), int(item) + 1) for kind, item in group]
+    if any(max(abs(part.start), abs(part.stop), abs(part.step)) >= 2**61 for part in parts):
+        return None
+    return united(part if part.step > 0 else part[::-1] for part in parts)
+
+
+def _without_ranges(group: Collection[tuple[type, Any]], where: str) -> frozenset[tuple[type, Any]]:
+    parts = [item for kind, item in group if kind is range]
+    limits.reserve(200 * sum(abs(p.stop - p.start) // abs(p.step) for p in parts if p), f"{where}: a range")
+    listed = ((int, value) for part in parts for value in part)
+    return frozenset([*(entry for entry in group if entry[0] is not range), *listed])
 
 
 @dataclass(frozen=True, eq=False)

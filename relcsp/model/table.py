@@ -65,6 +65,7 @@ class Table:
         starts = np.concatenate(
             [np.arange(size + 1), size + np.cumsum([len(s) for s in sets], dtype=np.int64)]
         )
+        limits.reserve(16 * int(starts[-1]), "writing out a table's sets")
         codes = np.concatenate([np.arange(size), *sets])
         if len(sets) > _FEW_SETS:
             self._members[column] = starts, codes

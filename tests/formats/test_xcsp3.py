@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from relcsp.formats.xcsp import tuples
 from relcsp.model.errors import InputError, LimitError, UnsupportedError
 from relcsp.model.values import all_values
-from relcsp.tabulation.bounds import DEFAULT_LIMITS
 from tests.xcsp_text import assert_means, instance, read, solutions
 
 XY = {"x": range(3), "y": range(3)}
@@ -45,15 +44,15 @@ def test_forms_of_constraint(constraint, holds):
 )
 def test_tuples_of_any_width_across_chunks(monkeypatch, rows):
     monkeypatch.setattr(tuples, "_CHUNK", 20)
-    parsed = tuples.bracketed_rows("".join(f"({a},{b})" for a, b in rows), (False, False), DEFAULT_LIMITS)
+    parsed = tuples.bracketed_rows("".join(f"({a},{b})" for a, b in rows), (False, False))
     columns = [[[*column.values.tolist(), "*"][cell] for cell in column.cells] for column in parsed.columns]
     assert list(zip(*columns, strict=True)) == rows
 
 
-def test_a_long_unary_table_is_held_as_its_complement():
+def test_a_long_unary_table_keeps_its_ranges():
     model = read(instance({"x": ["0..999999999999"]}, table("x", "2..999999999999")))
     ((_, _, rows, forbidden),) = model.listings
-    assert (rows.columns[0].values.tolist(), forbidden) == ([0, 1], True)
+    assert (rows.length, forbidden, rows.contains([1]), rows.contains([2])) == (1, False, False, True)
 
 
 def test_declarations():

@@ -8,16 +8,18 @@ import numpy as np
 
 from relcsp.formats.xcsp.statement import Statement
 from relcsp.formats.xcsp.tuples import bracketed_rows, split_tuples
-from relcsp.formats.xcsp.values import fewer_values, integer, integer_set
+from relcsp.formats.xcsp.values import integer, integer_set
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.rows import Rows
-from relcsp.model.values import Ranges, all_values
+from relcsp.model.values import all_values
 from relcsp.tabulation import constraints
 from relcsp.tabulation.automata import Automaton, regular
 from relcsp.tabulation.constraints import Condition
 from relcsp.tabulation.element import element
 from relcsp.tabulation.terms import ORDERS, Term, call, joined, parts_of
 
+# A unary table of more values than this keeps its ranges.
+_MOST_LISTED = 2**16
 _CASES = {"increasing": "le", "strictlyIncreasing": "lt", "decreasing": "ge", "strictlyDecreasing": "gt"}
 
 
@@ -30,24 +32,22 @@ def _extension(s: Statement) -> None:
     if len(scope) == 1 and "(" not in text:
         _unary_table(s, scope[0], text, forbidden)
     else:
-        rows = s.tabulator.once((text, symbolic), lambda: bracketed_rows(text, symbolic, s.tabulator.bounds))
+        rows = s.tabulator.once((text, symbolic), lambda: bracketed_rows(text, symbolic))
         s.tabulator.model.add(s.name, scope, rows, forbidden)
 
 
 def _unary_table(s: Statement, variable: str, text: str, forbidden: bool) -> None:
-    domain = s.tabulator.model.domains[variable]
+    def make() -> Rows:
+        if "*" in (words := text.split()):
+            return Rows.of(np.zeros((1, 1), np.int64), np.ones((1, 1), bool))
+        if s.variables.is_symbolic(variable):
+            return Rows.of(np.array(words, object)[:, None])
+        if (listed := integer_set(words)).size <= _MOST_LISTED:
+            return Rows.of(all_values(listed)[:, None])
+        return Rows.from_cells([[listed.ranges]], [variable], "the values")
 
-    def make() -> tuple[Rows, bool]:
-        if "*" in text.split():
-            return Rows.of(np.zeros((0, 1), np.int64)), True
-        if not isinstance(domain, Ranges):
-            return Rows.of(np.array(text.split(), object)[:, None]), False
-        listed, flipped = fewer_values(integer_set(text.split()), domain)
-        s.tabulator.allow_work(listed.size)
-        return Rows.of(all_values(listed)[:, None]), flipped
-
-    rows, flipped = s.tabulator.once(("unary", text, domain), make)
-    s.tabulator.model.add(s.name, [variable], rows, forbidden != flipped)
+    rows = s.tabulator.once(("unary", text, s.variables.is_symbolic(variable)), make)
+    s.tabulator.model.add(s.name, [variable], rows, forbidden)
 
 
 def _intension(s: Statement) -> None:

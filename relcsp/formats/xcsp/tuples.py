@@ -12,7 +12,6 @@ from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.rows import Rows
 from relcsp.model.values import ANY
-from relcsp.tabulation.bounds import InputLimits
 
 # Small enough for the processor's cache.
 _CHUNK = 2**17
@@ -33,7 +32,7 @@ def barred_rows(text: str, arity: int) -> Rows:
     return Rows.from_cells(found, [str(i + 1) for i in range(arity)], "the tuples")
 
 
-def bracketed_rows(text: str, symbolic: tuple[bool, ...], bounds: InputLimits) -> Rows:
+def bracketed_rows(text: str, symbolic: tuple[bool, ...]) -> Rows:
     """XCSP3 tuples: `(0,*)({1,2},3)`. `symbolic` tells which columns hold symbols."""
     arity, text = len(symbolic), text.strip()
     if not any(symbolic):
@@ -47,7 +46,7 @@ def bracketed_rows(text: str, symbolic: tuple[bool, ...], bounds: InputLimits) -
             raise InputError(f"tuple {number} has {len(words)} values for {arity} variables")
         for key in zip(words, symbolic, strict=True):
             if key not in known:
-                known[key] = _cell(*key, bounds)
+                known[key] = _cell(*key)
         found.append([known[key] for key in zip(words, symbolic, strict=True)])
     return Rows.from_cells(found, [str(i + 1) for i in range(arity)], "the tuples")
 
@@ -68,7 +67,7 @@ def split_tuples(text: str) -> Iterator[list[str]]:
             yield [cell.strip() for cell in _CELL.findall(match[1] + ",")]
 
 
-def _cell(word: str, symbolic: bool, bounds: InputLimits) -> Any:
+def _cell(word: str, symbolic: bool) -> Any:
     if word == "*":
         return ANY
     if word.startswith(_RESTRICTIONS):
@@ -76,9 +75,7 @@ def _cell(word: str, symbolic: bool, bounds: InputLimits) -> Any:
     members = word[1:-1].replace(",", " ").split() if word.startswith("{") else [word]
     if symbolic:
         return frozenset(members)
-    parts = list(map(interval, members))
-    bounds.enforce("max_rule", sum(map(len, parts)), "values in one cell")
-    return frozenset().union(*parts)
+    return tuple(map(interval, members))
 
 
 def _integer_rows(text: str, arity: int, closer: str, shape: bytes) -> Rows | None:

@@ -21,7 +21,7 @@ from relcsp.model.errors import UnsupportedError, note
 from relcsp.model.files import replacing
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
-from relcsp.model.values import Domain, Ranges, all_values
+from relcsp.model.values import ANY, Domain, Ranges, all_values
 
 _CELL = re.compile(r"(\w+)((?:\[(?:0|[1-9][0-9]{0,5})\])+)")
 # Few solvers read sets, or stars in conflicts, so these are written out up to this many rows.
@@ -149,14 +149,18 @@ class _Writer:
         table, forbidden = constraint.table, constraint.forbidden
         if forbidden and not table.is_plain and not any(self.variables[n].rest for n in constraint.scope):
             table, forbidden = _without_starred_conflicts(table)
-        tag, table = "conflicts" if forbidden else "supports", _without_sets(table)
+        if table.arity == 1 or all(
+            self.variables[n].size - self.variables[n].singles < 2 for n in constraint.scope
+        ):
+            table = _without_sets(table)
+        tag = "conflicts" if forbidden else "supports"
         words = [self._words(self.variables[number], table, i) for i, number in enumerate(constraint.scope)]
         yield f"    <extension{label}>\n      <list> {scope} </list>\n      <{tag}>"
         for start in range(0, len(table), _ROWS_A_LINE):
             part = table.cells[:, start : start + _ROWS_A_LINE]
             columns = [known[cells].tolist() for known, cells in zip(words, part, strict=True)]
             if len(columns) == 1:
-                yield " ".join(sorted(columns[0], key=None if self.symbolic else int))
+                yield " ".join(sorted(columns[0], key=None if self.symbolic else _first_integer))
             else:
                 yield "(" + ")(".join(map(",".join, zip(*columns, strict=True))) + ")"
         yield f"      </{tag}>\n    </extension>"
@@ -164,15 +168,22 @@ class _Writer:
     def _words(self, variable: Variable, table: Table, column: int) -> Array:
         """The text of each of a column's cell codes."""
         values = np.arange(variable.size) if variable.domain in self.numbered else variable.values
-        if variable.rest and (variable.domain in self.numbered or variable.size - 1 in table.cells[column]):
+        if variable.rest and not isinstance(variable.domain, Ranges):
             raise UnsupportedError(
                 f"the variable {variable.name!r} has too many values to be written as XCSP3"
             )
-        words = list(map(str, values.tolist()))
-        sets = [[words[code] for code in members] for members in table.sets[column]]
-        return np.array(
-            [*words, *("*" if len(s) == len(words) else f"{{{','.join(s)}}}" for s in sets)], object
-        )
+        words = list(map(str, values[: variable.singles].tolist()))
+        bands = [np.array([code]) for code in range(variable.singles, variable.size)]
+        for codes in (*bands, *table.sets[column]):
+            limits.check()
+            cell = variable.cell(codes)
+            if isinstance(cell, Ranges):
+                members = [f"{part[0]}..{part[-1]}" for part in cell.ranges]
+            else:
+                members = ["*"] if cell is ANY else [words[code] for code in codes]
+            is_bare = len(members) == 1 or table.arity == 1
+            words.append(" ".join(members) if is_bare else f"{{{','.join(members)}}}")
+        return np.array(words, object)
 
     def _objective(self, goal: Goal, offset: str | None) -> str:
         terms = [(self.ids[name], factor) for name, factor in goal.terms] + [(offset, 1)] * bool(offset)
@@ -219,6 +230,10 @@ def _without_sets(table: Table) -> Table:
             cells = table.cells[column]
             cells[:] = np.where(width[cells] > 1, codes[positions], cells)
     return table
+
+
+def _first_integer(word: str) -> int:
+    return 0 if word == "*" else int(word.partition("..")[0])
 
 
 def _is_integer(domain: Domain) -> bool:
