@@ -151,7 +151,7 @@ class Problem:
         with limits.within(time_limit, memory_limit, threads):
             space = self._space(method, engine, seed, options)
             if not lazy:
-                space._compiled.circuit  # noqa: B018
+                space._compiled.build()
             return space
 
     @spelled_out
