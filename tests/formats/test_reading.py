@@ -40,22 +40,22 @@ class TestSavedAnyWay:
     )
     def test_encodings_and_line_ends(self, tmp_path, text, encoding):
         for end in ("\n", "\r\n", "\r"):
-            assert_reads(tmp_path / "problem", (end + text.replace("\n", end)).encode_deferring(encoding))
+            assert_reads(tmp_path / "problem", (end + text.replace("\n", end)).encode(encoding))
 
     @pytest.mark.parametrize("pack", PACKERS)
     def test_compression_is_told_by_content(self, tmp_path, text, pack):
-        assert_reads(tmp_path / "problem.txt", pack(text.encode_deferring()))
+        assert_reads(tmp_path / "problem.txt", pack(text.encode()))
 
 
 def test_a_declared_or_given_code_page_is_used():
     declared = '<?xml version="1.0" encoding="ISO-8859-2"?><ł/>'
-    assert decode(declared.encode_deferring("iso-8859-2"), "f") == declared
-    assert decode("ł".encode_deferring("cp1250"), "f", "cp1250") == "ł"
+    assert decode(declared.encode("iso-8859-2"), "f") == declared
+    assert decode("ł".encode("cp1250"), "f", "cp1250") == "ł"
 
 
 @pytest.mark.parametrize("pack", PACKERS)
 def test_damaged_and_oversized_archives(tmp_path, pack):
-    path, packed = tmp_path / "f.cnf.gz", pack(DIMACS.encode_deferring() + b" " * 10**5)
+    path, packed = tmp_path / "f.cnf.gz", pack(DIMACS.encode() + b" " * 10**5)
     path.write_bytes(packed)
     with pytest.raises(LimitError, match=r"more than 1,000 bytes in .*f\.cnf\.gz.*--max-bytes"):
         read_model(path, bounds=InputLimits(max_bytes=1000))
