@@ -1,0 +1,1 @@
+"""All solutions as a circuit, and every pass over one."""

@@ -1,0 +1,1 @@
+"""Kernels: Python functions that run as machine code, with their compiler and its cache."""
