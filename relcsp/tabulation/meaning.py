@@ -5,8 +5,11 @@ import operator
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 
+import numpy as np
+
 from relcsp.model.declarations import Solution
 from relcsp.tabulation.terms import MEMBERSHIPS, Call, Term
+from relcsp.tabulation.vectors import Tabled
 
 
 def _quotient(dividend: int, divisor: int) -> int:
@@ -72,6 +75,8 @@ class Meaning:
         name, arguments = term
         if name == "if":
             return self.value(arguments[1] if self.holds(arguments[0]) else arguments[2])
+        if isinstance(name, Tabled):
+            return int(name.at([np.array(self.value(argument)) for argument in arguments]))
         if name in _ARITHMETIC:
             return _ARITHMETIC[name](*map(self.value, arguments))
         if name in _LOGIC:

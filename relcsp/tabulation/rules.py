@@ -1,37 +1,50 @@
-"""Rules: SQL expressions over the variables, turned into tables once the variables' values are known."""
+"""Rules in SQL. Their tables are made once the variables' values are known, and again if those change."""
 
-import copy
-import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.model import coding, limits
-from relcsp.model.declarations import Listing, Model, Solution
+from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, note, suggestion
-from relcsp.model.values import Domain, Listed, all_values, position_of, value_array
+from relcsp.model.values import Domain, Listed, position_of
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
-from relcsp.tabulation.rules_clauses import NULL, TRUE, Condition, clause_table, clauses_of, core_and_guards
-from relcsp.tabulation.rules_syntax import Node, children, name_of, parse, references, walk
+from relcsp.tabulation.rule_tables import RuleTables
+from relcsp.tabulation.rule_text import Written
+from relcsp.tabulation.rules_syntax import parse
+from relcsp.tabulation.terms import Term, renamed
 
-_MOST_VALUES_TO_SUGGEST_FROM = 5000
-# Quoted text is kept, and so is a comment that is never closed, for the parser to refuse.
-_COMMENT = re.compile(r"""--.*|^[ \t]*#.*|/\*(?s:.*?)\*/|(?P<kept>'[^'\n]*'|"[^"\n]*"|/\*(?s:.*))""", re.M)
+# How the names of the rules' hidden variables start.
+_PREFIX = "#rule"
+
+
+class _Made(NamedTuple):
+    """`key` has all that `part` depends on but its domains. `notes` are those not yet given."""
+
+    key: object
+    part: Model
+    notes: list[str]
 
 
 @dataclass(eq=False)
 class Rule:
     name: str
-    where: str
-    tree: Node
+    # Where it stands in a file, if it does.
+    place: str
+    written: Written
+    term: Term
+    # The names that it uses, as they are written, and where each first stands in the text.
+    names: dict[str, int]
     bounds: InputLimits
     # Text in the rule stands for the value that this makes equal to it, if there is just one.
     fold: Callable[[str], str] | None = None
-    # The tables and meaning made last, and the domains that they were made for.
-    made: tuple[object, list[Listing], Callable[[Solution], bool]] | None = field(default=None, repr=False)
+    made: _Made | None = field(default=None, repr=False)
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.written.text.split())
 
 
 def parse_rule(
@@ -39,6 +52,7 @@ def parse_rule(
     name: str | None = None,
     *,
     place: str = "",
+    line: int | None = None,
     bounds: InputLimits = DEFAULT_LIMITS,
     fold: Callable[[str], str] | None = None,
 ) -> Rule:
@@ -47,150 +61,122 @@ def parse_rule(
         raise InputError(f"a rule must be a SQL expression such as \"kind = 'road'\", not {expression!r}")
     name = name or " ".join(expression.split())
     shown = name if len(name) <= 200 else f"{name[:200]}..."
-    where = f'{place}{": " if place else ""}the rule "{shown}"'
-    return Rule(name, where, parse(expression, where), bounds, fold)
+    written = Written(expression, f'{place}{": " if place else ""}the rule "{shown}"', line)
+    return Rule(name, place, written, *parse(written), bounds, fold)
+
+
+def stated(rule: Rule, model: Model, prefix: str, tell: Callable[[str], None] = note) -> Model:
+    """The rule alone, over the domains, costs and versions of `model`, whose variables are all declared.
+
+    The result has the variables that the rule touches, and new hidden ones whose names start with `prefix`.
+    A long sum is among its `deferred`.
+    """
+    names = _meant(rule, model)
+    part = Model({variable: model.domains[variable] for variable in _scope(names.values(), model)})
+    tables = RuleTables(model, rule.bounds, target=part, prefix=prefix, fold=rule.fold, tell=tell)
+    tables.require(rule.name, renamed(rule.term, names), rule.written.where)
+    return part
 
 
 def add_rule(model: Model, rule: Rule) -> None:
     """If the rule's variables already have values, refuse it now should it be too large or make no sense."""
-    names = {name_of(reference) for reference in references(rule.tree)}
-    if names <= model.domains.keys():
-        near = [listing for listing in model.listings if not names.isdisjoint(listing.scope)]
+    if all(_is_variable(name, model) or name in model.costs for name in rule.names):
+        scope = _scope(_meant(rule, model).values(), model)
+        undeclared = {variable for variable in scope if model.domains[variable] is None}
+        near = [t for t in model.listings if not undeclared.isdisjoint(t.scope)] if undeclared else []
         try:
-            domains = coding.domains(Model({name: model.domains[name] for name in names}, listings=near))
+            domains = coding.domains(Model({name: model.domains[name] for name in scope}, listings=near))
         except InputError:
             pass  # A table that is yet to come may give the values.
         else:
-            _split(rule, rule.tree, domains)
-            _try_out(rule, domains)
+            _made(rule, replace(model, domains=model.domains | domains), len(model.rules))
     model.rules.append(rule)
 
 
-def _try_out(rule: Rule, domains: Mapping[str, Domain]) -> None:
-    if all(domain.size for domain in domains.values()):
-        tree = copy.deepcopy(rule.tree)
-        _match_constants(tree, domains, lambda text, _: text)
-        lasts = {name: domain.at(np.array([domain.size - 1])).item() for name, domain in domains.items()}
-        _holds(tree, rule.where, lasts)
-
-
 def with_rules(model: Model) -> Model:
-    """The model with a fresh table for each of its rules, since later tables may have widened a domain."""
+    """The model with fresh tables for each of its rules, since later tables may have widened a domain."""
     if not model.rules:
         return model
-    names = {rule.name for rule in model.rules}
-    listings = [listing for listing in model.listings if listing.name not in names]
-    result = replace(model, listings=listings, meanings=dict(model.meanings))
-    domains = {name: d for name, d in coding.domains(result).items() if name not in model.hidden}
-    for done, rule in enumerate(model.rules):
-        limits.report("tabulating rules", done, len(model.rules))
-        tables, result.meanings[rule.name] = _tabulated(rule, domains)
-        listings.extend(tables)
+    result = _without_rules(model)
+    declared = replace(result, domains=dict(coding.domains(result)), hidden=set(result.hidden))
+    for number, rule in enumerate(model.rules):
+        limits.report("tabulating rules", number, len(model.rules))
+        _, part, notes = _made(rule, declared, number)
+        while notes:
+            note(notes.pop(0))
+        result.domains |= {name: domain for name, domain in part.domains.items() if name in part.hidden}
+        result.hidden |= part.hidden
+        result.listings += part.listings
+        result.deferred += part.deferred
+        result.meanings |= part.meanings
     return result
 
 
-def _tabulated(rule: Rule, domains: Mapping[str, Domain]) -> tuple[list[Listing], Callable[[Solution], bool]]:
-    tree = copy.deepcopy(rule.tree)
-    scope = {}
-    for reference in references(tree):
-        name = _variable(name_of(reference), domains, rule.where)
-        reference["column_names"], scope[name] = [name], domains[name]
-    key = [(name, d.values.tolist() if isinstance(d, Listed) else d.ranges) for name, d in scope.items()]
-    if rule.made is None or rule.made[0] != key:
-        _match_constants(tree, scope, partial(_value_meant, rule, scope))
-        # An empty domain leaves no combination to try, and no solution.
-        tables = _tables(rule, tree, scope) if all(domain.size for domain in scope.values()) else []
-        rule.made = key, tables, partial(_holds, tree, rule.where)
-    return rule.made[1:]
+def _without_rules(model: Model) -> Model:
+    names = {rule.name for rule in model.rules}
+    own = {name for name in model.hidden if name.startswith(_PREFIX)}
+    return replace(
+        model,
+        domains={name: domain for name, domain in model.domains.items() if name not in own},
+        hidden=model.hidden - own,
+        listings=[t for t in model.listings if t.name not in names and own.isdisjoint(t.scope)],
+        deferred=[t for t in model.deferred if t.name not in names and own.isdisjoint(t.scope)],
+        meanings=dict(model.meanings),
+    )
 
 
-def _holds(tree: Node, where: str, solution: Solution) -> bool:
-    """The whole rule, not split, on one solution."""
-    condition = Condition.any_of([(tree, False)])
-    values = {name: Listed(value_array([solution[name]], where)) for name in condition.scope}
-    return bool(condition.truths(values, where)[0] == TRUE)
+def _made(rule: Rule, model: Model, number: int) -> _Made:
+    key = rule.name, number, _meant(rule, model)
+    if rule.made is None or rule.made.key != key or not _is_current(rule.made.part, model):
+        notes: list[str] = []
+        rule.made = _Made(key, stated(rule, model, f"{_PREFIX}{number}.", notes.append), notes)
+    return rule.made
 
 
-def _variable(name: str, domains: Mapping[str, Domain], where: str) -> str:
-    if name in domains:
-        return name
-    alike = [known for known in domains if known.casefold() == name.casefold()]
-    if len(alike) > 1:
-        raise InputError(f"{where}: {name!r} could be any of {alike}; write it in the variable's own case")
-    if not alike:
-        hint = suggestion(name, domains) or "; text goes in single quotes"
-        raise InputError(f"{where}: there is no variable {name!r}{hint}")
-    return alike[0]
+def _is_current(part: Model, model: Model) -> bool:
+    return all(
+        name not in model.domains if name in part.hidden else _are_equal(domain, model.domains[name])
+        for name, domain in part.domains.items()
+    )
 
 
-def _match_constants(tree: Node, domains: Mapping[str, Domain], meant: Callable[[str, str], str]) -> None:
-    """Look at each constant that a text variable is said to equal, where a typo would go unseen."""
-    for node in walk(tree):
-        if node["type"] not in ("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN"):
-            continue
-        sides = children(node)
-        names = [name_of(side) for side in sides if side["class"] == "COLUMN_REF"]
-        if len(names) != 1 or domains[names[0]].kind != "text":
-            continue
-        for literal in (side["literal"] for side in sides if side["class"] == "CONSTANT"):
-            if literal["kind"] in ("STRING", "INTEGER", "NUMERIC", "BOOLEAN"):
-                # Among the sizes 26, 28 and XL, the number 26 means the text.
-                literal.update(kind="STRING", text=meant(literal["text"], names[0]))
+def _are_equal(first: Domain | None, second: Domain | None) -> bool:
+    if first is second or first is None or second is None:
+        return first is second
+    if isinstance(first, Listed) or isinstance(second, Listed):
+        is_listed = isinstance(first, Listed) and isinstance(second, Listed)
+        return is_listed and first.kind == second.kind and np.array_equal(first.values, second.values)  # type: ignore[union-attr]
+    return first.ranges == second.ranges
 
 
-def _value_meant(rule: Rule, domains: Mapping[str, Domain], text: str, name: str) -> str:
-    if position_of(domains[name], text) >= 0:
-        return text
-    known = all_values(domains[name]).tolist()
-    alike = [value for value in known if rule.fold(value) == rule.fold(text)] if rule.fold else []
-    if len(alike) == 1:
-        note(f"{rule.where}: {text!r} is read as {alike[0]!r}")
-        return alike[0]
-    hint = suggestion(text, known[:_MOST_VALUES_TO_SUGGEST_FROM])
-    note(f"{rule.where}: the variable {name!r} has no value {text!r}{hint}")
-    return text
+def _is_variable(name: str, model: Model) -> bool:
+    return name in model.domains and name not in model.hidden
 
 
-def _split(rule: Rule, tree: Node, domains: Mapping[str, Domain]) -> list[list[Condition]]:
-    """Each clause as its core and then its guards, none of them over the limit."""
-    clauses = [[core, *guards] for core, guards in map(core_and_guards, clauses_of(tree))]
-    for condition in (condition for clause in clauses for condition in clause):
-        size = math.prod(domains[name].size for name in condition.scope)
-        rule.bounds.enforce("max_rule", size, f"combinations of values in {rule.where}")
-    return clauses
+def _scope(names: Iterable[str], model: Model) -> list[str]:
+    scopes = ([name] if _is_variable(name, model) else model.costs[name] for name in names)
+    return list(dict.fromkeys(variable for scope in scopes for variable in scope))
 
 
-def _tables(rule: Rule, tree: Node, domains: Mapping[str, Domain]) -> list[Listing]:
-    tables, undecided = [], None
-    for clause in _split(rule, tree, domains):
-        truths = [condition.truths(domains, rule.where) for condition in clause]
-        scope = tuple(name for condition in clause for name in condition.scope)
-        core, *guards = (truth == TRUE for truth in truths)
-        rows, forbidden = clause_table([domains[name] for name in scope], core, guards)
-        tables.append(Listing(rule.name, scope, rows, forbidden))
-        if all((truth != TRUE).any() for truth in truths) and any((t == NULL).any() for t in truths):
-            undecided = undecided or _undecided_example(clause, truths, domains)
-    if undecided is not None:
-        note(f"{rule.where} is NULL rather than true or false, which excludes a combination{undecided}")
-    return tables
+def _meant(rule: Rule, model: Model) -> dict[str, str]:
+    """The variable or cost for each name in the rule."""
+    return {name: name if _is_variable(name, model) else _alike(rule, name, model) for name in rule.names}
 
 
-def _undecided_example(clause: list[Condition], truths: list, domains: Mapping[str, Domain]) -> str:
-    values = []
-    for condition, truth in zip(clause, truths, strict=True):
-        shape = [domains[name].size for name in condition.scope]
-        positions = np.unravel_index(np.where(truth == TRUE, 0, truth + 1).argmax(), shape) if shape else ()
-        for name, position in zip(condition.scope, positions, strict=True):
-            values.append(f"{name} = {domains[name].at(np.array([position])).item()!r}")
-    return f": for one, {', '.join(values)}" if values else ""
-
-
-def rule_lines(text: str) -> list[tuple[int, str]]:
-    """The numbered lines of a file of rules, without comments and closing semicolons."""
-
-    def uncommented(match: re.Match[str]) -> str:
-        return match["kept"] or " " + "\n" * match[0].count("\n")
-
-    bare = _COMMENT.sub(uncommented, text)
-    lines = (line.strip().removesuffix(";").rstrip() for line in bare.split("\n"))
-    return [(number, line) for number, line in enumerate(lines, 1) if line]
+def _alike(rule: Rule, name: str, model: Model) -> str:
+    variables, start = model.visible(), rule.names[name]
+    known: Collection[str]
+    for known in (variables, model.costs):
+        alike = [name] if name in known else [other for other in known if other.casefold() == name.casefold()]
+        if len(alike) > 1:
+            raise rule.written.error(f": {name!r} could be any of {alike}; write it in its own case", start)
+        if alike:
+            return alike[0]
+    owners = (d for v in variables if (d := model.domains[v]) is not None and d.kind == "text")
+    if any(position_of(domain, name) >= 0 for domain in owners):
+        hint = f"; for the value, write '{name}' in single quotes"
+    elif longer := [v for v in variables if not v.isidentifier() and rule.written.text.startswith(v, start)]:
+        hint = f'; write "{longer[0]}" in double quotes'
+    else:
+        hint = suggestion(name, [*variables, *model.costs])
+    raise rule.written.error(f": there is no variable {'or cost ' * bool(model.costs)}{name!r}{hint}", start)

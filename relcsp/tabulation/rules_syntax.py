@@ -1,101 +1,104 @@
-"""Parsing and vetting a rule. DuckDB parses it; only a tree made of the parts listed here is ever run."""
+"""SQL as a front end. DuckDB parses a rule, and only the parts listed here become terms."""
 
 import json
 import re
-from collections.abc import Iterator
-from functools import cache, lru_cache
+from bisect import bisect_right
+from functools import cache
+from itertools import accumulate
 from typing import Any
 
-from relcsp.model.errors import InputError
+from relcsp.model import limits
+from relcsp.model.errors import InputError, suggestion
+from relcsp.tabulation.rule_text import MOST_DEPTH, Token, Written, as_sql
+from relcsp.tabulation.sql_functions import connection
+from relcsp.tabulation.terms import Call, Term, call, is_call, joined, literal, literal_of
 
 Node = dict[str, Any]
 
+# The functions that the terms have under another name, and how many arguments they take.
+_RENAMED = {
+    **{("+", 2): "add", ("-", 2): "sub", ("-", 1): "neg", ("+", 1): "add", ("*", 2): "mul", ("@", 1): "abs"},
+    **{("//", 2): "div", ("%", 2): "mod", ("**", 2): "pow", ("^", 2): "pow", ("power", 2): "pow"},
+    **{("ceiling", 1): "ceil", ("xor", 2): "bit_xor", ("=>", 2): "imp", ("<=>", 2): "iff"},
+}
+_ARITIES = {"abs": (1,), "sign": (1,), "floor": (1,), "ceil": (1,), "ceiling": (1,), "if": (3,)}
+_ARITIES |= dict.fromkeys(("mod", "pow", "power", "xor", "nullif", "/", "<<", ">>"), (2,))
+_ARITIES |= dict.fromkeys(("round", "trunc"), (1, 2))
 # Each is deterministic, and its result is no longer than its arguments.
-FUNCTIONS = frozenset(
-    {"abs", "sign", "round", "floor", "ceil", "ceiling", "trunc", "sqrt", "pow", "power", "exp", "ln", "log"}
-    | {"log2", "log10", "sin", "cos", "tan", "pi", "mod", "gcd", "lcm", "xor", "bit_count", "least"}
-    | {"greatest", "if", "nullif", "lower", "upper", "length", "len", "left", "right", "substr", "substring"}
-    | {"trim", "ltrim", "rtrim", "concat", "split_part", "strpos", "position", "instr", "contains"}
-    | {"starts_with", "ends_with", "prefix", "suffix", "like_escape", "not_like_escape", "ilike_escape"}
-    | {"regexp_matches", "regexp_full_match", "list_value", "list_contains", "row", "year", "month", "day"}
-    | {"+", "-", "*", "/", "//", "%", "**", "^", "@", "&", "|", "~", "<<", ">>", "||", "^@"}
-    | {"~~", "!~~", "~~*", "!~~*", "~~~"}
+_FUNCTIONS = frozenset(
+    {*_ARITIES, "sqrt", "exp", "ln", "log", "log2", "log10", "sin", "cos", "tan", "pi", "gcd", "lcm"}
+    | {"bit_count", "least", "greatest", "lower", "upper", "length", "len", "left", "right", "substr"}
+    | {"substring", "trim", "ltrim", "rtrim", "concat", "split_part", "strpos", "position", "instr"}
+    | {"contains", "starts_with", "ends_with", "prefix", "suffix", "like_escape", "not_like_escape"}
+    | {"ilike_escape", "regexp_matches", "regexp_full_match", "list_value", "list_contains", "row", "year"}
+    | {"month", "day", "&", "|", "~", "||", "^@", "~~", "!~~", "~~*", "!~~*", "~~~"}
 )
-_OPERATORS = frozenset(
-    {"OPERATOR_NOT", "OPERATOR_IS_NULL", "OPERATOR_IS_NOT_NULL", "OPERATOR_COALESCE", "OPERATOR_TRY"}
-    | {"COMPARE_IN", "COMPARE_NOT_IN", "ARRAY_EXTRACT", "ARRAY_CONSTRUCTOR"}
-)
+_OPERATORS = {
+    **{
+        "COMPARE_EQUAL": "eq",
+        "COMPARE_NOTEQUAL": "ne",
+        "COMPARE_LESSTHAN": "lt",
+        "COMPARE_GREATERTHAN": "gt",
+    },
+    **{"COMPARE_LESSTHANOREQUALTO": "le", "COMPARE_GREATERTHANOREQUALTO": "ge", "COMPARE_BETWEEN": "between"},
+    **{"COMPARE_NOT_DISTINCT_FROM": "same", "COMPARE_IN": "in", "OPERATOR_IS_NULL": "is_null"},
+    **{"CONJUNCTION_AND": "and", "CONJUNCTION_OR": "or", "OPERATOR_NOT": "not", "CASE_EXPR": "if"},
+    **{"OPERATOR_COALESCE": "coalesce", "OPERATOR_TRY": "try"},
+    **{"ARRAY_EXTRACT": "array_extract", "ARRAY_CONSTRUCTOR": "list_value"},
+}
+_NEGATED = {"COMPARE_DISTINCT_FROM": "same", "COMPARE_NOT_IN": "in", "OPERATOR_IS_NOT_NULL": "is_null"}
 _TYPES = frozenset(
     {"BOOLEAN", "BOOL", "TINYINT", "SMALLINT", "INT", "INTEGER", "BIGINT", "HUGEINT", "FLOAT", "REAL"}
     | {"DOUBLE", "DECIMAL", "NUMERIC", "VARCHAR", "TEXT", "STRING", "DATE"}
 )
-_HARMLESS = frozenset({"COLUMN_REF", "CONSTANT", "COMPARISON", "CONJUNCTION", "BETWEEN", "CASE", "CAST"})
 # DuckDB parses these functions as column names.
 _AMBIENT = re.compile(
     r"current_(date|time|timestamp|user|role|schema|catalog)|localtime(stamp)?|session_user", re.I
 )
-_MOST_DEPTH = 100
+_SPELLED_OTHERWISE = {"&&": "AND", "!": "NOT", "->": "=>", "<->": "<=>", "=<": "<=", "implies": "=>"}
+_SPELLED_OTHERWISE |= {
+    "requires": "=>",
+    "iff": "<=>",
+    "===": "=",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "<>",
+    "==>": "=>",
+}
+_NAME = re.compile(r"[^\W\d]\w*")
+_SELECT = "SELECT "
 _MOST_COPIES = 200
 
 
-def query(statement: str, parameters: list[str]) -> Any:
-    """Run a statement where it can reach no file, network or extension."""
-    return _database().cursor().execute(statement, parameters)
+def parse(written: Written) -> tuple[Term, dict[str, int]]:
+    """The term, in which `x[0]` is a name, and where each name first stands in the text."""
+    if found := re.search("[\0\ud800-\udfff]", written.text):
+        raise InputError(f"{written.where} holds a character that is not text, after {found.start()} others")
+    reader = _Reader(written)
+    return reader.term(reader.tree(), 0, 1), reader.names
+
+
+def _parsed(sql: str) -> Node:
+    with connection() as cursor:
+        return json.loads(cursor.execute("SELECT json_serialize_sql(?)", [_SELECT + sql]).fetchone()[0])
 
 
 @cache
-def _database() -> Any:
-    import duckdb
-
-    settings: dict[str, Any] = {
-        "enable_external_access": False,
-        "autoinstall_known_extensions": False,
-        "autoload_known_extensions": False,
-        "error_on_division_by_zero": False,
-        "ieee_floating_point_ops": False,
-        "threads": 1,
-        "lock_configuration": True,
-    }
-    return duckdb.connect(config=settings)
+def _bare_select() -> Node:
+    return _parsed("1")["statements"][0]["node"] | {"select_list": None}
 
 
-def parse(text: str, where: str) -> Node:
-    """The vetted tree of one expression, in which `x[0]` is a column name."""
-    if "\0" in text or re.search("[\ud800-\udfff]", text):
-        raise InputError(f"{where} holds a character that is not text")
-    _refuse_deep_text(text, where)
-    parsed = _parsed(text, where)
-    if parsed["error"] and parsed.get("error_type") == "parser":
-        raise InputError(
-            f"{where} is not a SQL expression: {parsed['error_message']}. Text goes in single quotes, "
-            "and a variable whose name is a keyword or has spaces in double quotes"
+@cache
+def _reserved_words() -> frozenset[str]:
+    with connection() as cursor:
+        words = cursor.execute(
+            "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category = 'reserved'"
         )
-    statements = [statement["node"] for statement in parsed.get("statements", ())]
-    if len(statements) != 1 or _frame(statements[0]) != _frame(_template()["statements"][0]["node"]):
-        raise InputError(f"{where} must be one SQL expression, not a query or a statement")
-    tree, *others = statements[0]["select_list"]
-    if others or tree["alias"]:
-        raise InputError(
-            f"{where} must be one SQL expression: join conditions with AND or OR, "
-            "and put a name that has spaces in double quotes"
-        )
-    _vet(tree, text, where)
-    return tree
+        own = {"and", "or", "not", "in", "case", "when", "then", "else", "true", "false", "null"}
+        return frozenset(word for (word,) in words.fetchall()) - own
 
 
-def render(tree: Node) -> str:
-    statement = _template()["statements"][0]
-    whole = _template() | {"statements": [statement | {"node": statement["node"] | {"select_list": [tree]}}]}
-    return _rendered(re.sub(r'("query_location\w*": )\d+', r"\g<1>0", json.dumps(whole)))
-
-
-@lru_cache(maxsize=4096)
-def _rendered(tree: str) -> str:
-    """A statement takes a millisecond, and rules repeat the same few comparisons."""
-    return query("SELECT json_deserialize_sql(?)", [tree]).fetchone()[0].removeprefix("SELECT ")
-
-
-def children(node: Node) -> list[Node]:
+def _children(node: Node) -> list[Node]:
     """The expressions directly inside this one, wherever DuckDB keeps them."""
     found, pending = [], list(node.values())[::-1]
     while pending:
@@ -109,95 +112,213 @@ def children(node: Node) -> list[Node]:
     return found
 
 
-def walk(tree: Node) -> Iterator[Node]:
-    pending = [tree]
-    while pending:
-        yield (node := pending.pop())
-        pending.extend(children(node)[::-1])
-
-
-def references(tree: Node) -> list[Node]:
-    return [node for node in walk(tree) if node["class"] == "COLUMN_REF"]
-
-
-def name_of(reference: Node) -> str:
-    return ".".join(reference["column_names"])
-
-
-def _parsed(text: str, where: str) -> Node:
-    try:
-        return json.loads(query("SELECT json_serialize_sql(?)", [f"SELECT {text}"]).fetchone()[0])
-    except RecursionError:
-        raise _too_deep(where) from None
-
-
-@cache
-def _template() -> Node:
-    return _parsed("1", "")
-
-
-def _frame(select: Node) -> Node:
-    return select | {"select_list": None}
-
-
-def _too_deep(where: str) -> InputError:
-    return InputError(f"{where} is nested too deeply: split it into several rules")
-
-
-def _refuse_deep_text(text: str, where: str) -> None:
-    """The parser copies the operand of `CASE operand WHEN` for each branch, before there is a tree to vet."""
-    import duckdb
-
-    data, depth, in_operand = text.encode(), 0, False
-    for start, _ in duckdb.tokenize(text):
-        token = re.match(rb"\w+|.|", data[start : start + 5].lower(), re.S)[0]  # type: ignore[index]
-        depth += (token in (b"(", b"[", b"case")) - (token in (b")", b"]", b"end"))
-        if depth > _MOST_DEPTH or (in_operand and token == b"case"):
-            raise _too_deep(where)
-        in_operand = token == b"case" or (in_operand and token != b"when")
-
-
-def _vet(tree: Node, text: str, where: str) -> None:
-    pending = [(tree, 1, 1)]
-    while pending:
-        node, depth, copies = pending.pop()
-        _join_subscripts(node)
-        if (fault := _fault(node, text)) is not None:
-            raise InputError(f"{where} may not use {fault}")
-        inner = children(node)
-        # DuckDB may repeat the first operand of these for each of the others.
-        repeats = node["type"] in ("COMPARE_IN", "COMPARE_BETWEEN") or node.get("function_name") == "nullif"
-        first = copies * len(inner) if repeats else copies
-        if depth > _MOST_DEPTH or (repeats and copies > 1 and first > _MOST_COPIES):
-            raise _too_deep(where)
-        pending.extend((child, depth + 1, copies if i else first) for i, child in enumerate(inner))
-
-
-def _fault(node: Node, text: str) -> str | None:
-    kind = node["class"]
-    if kind == "COLUMN_REF" and _AMBIENT.fullmatch(name := name_of(node)) and f'"{name}"' not in text:
-        return f"{name}: a rule depends on its variables alone"
-    if kind == "FUNCTION":
-        name = node["function_name"]
-        if name.lower() not in FUNCTIONS or node["catalog"] or node["schema"] not in ("", "main"):
-            return f"the function {name}(): a rule has only the usual deterministic ones on numbers and text"
-        return None
-    if kind == "TYPE":
-        return None if node["type_name"].upper() in _TYPES else f"the type {node['type_name']}"
-    if kind in _HARMLESS or (kind == "OPERATOR" and node["type"] in _OPERATORS):
-        return None
-    return "a subquery" if kind == "SUBQUERY" else f"this part of SQL: {node['type'].lower()}"
-
-
-def _join_subscripts(node: Node) -> None:
-    """Turn `x[0][1]` into a reference to the variable of that name."""
-    inner, suffix = node, ""
-    while inner["type"] == "ARRAY_EXTRACT":
-        inner, index = inner["children"]
+def _subscripted_name(node: Node) -> str | None:
+    suffix = ""
+    while node["type"] == "ARRAY_EXTRACT":
+        node, index = node["children"]
         if index["class"] != "CONSTANT" or index["literal"]["kind"] != "INTEGER":
-            return
+            return None
         suffix = f"[{index['literal']['text']}]{suffix}"
-    if suffix and inner["class"] == "COLUMN_REF":
-        joined = inner | {"column_names": [name_of(inner) + suffix]}
-        node.clear()
-        node.update(joined)
+    return ".".join(node["column_names"]) + suffix if node["class"] == "COLUMN_REF" else None
+
+
+def _is_sum(node: Node) -> bool:
+    return node.get("function_name") in ("+", "-") and node["is_operator"] and len(node["arguments"]) == 2
+
+
+def _equality(left: Term, right: Term) -> Term:
+    """Rows of one length are equal where all their cells are."""
+    match left, right:
+        case Call("row", cells), Call("row", others) if len(cells) == len(others):
+            return joined("and", [call("same", *pair) for pair in zip(cells, others, strict=True)])
+    return call("eq", left, right)
+
+
+class _Reader:
+    def __init__(self, written: Written) -> None:
+        self.written, self.tokens = written, as_sql(written)
+        self.names: dict[str, int] = {}
+        self._offsets = list(accumulate((len(t.text.encode()) for t in self.tokens), initial=len(_SELECT)))
+
+    def tree(self) -> Node:
+        for token in self.tokens:
+            if token.text[0] in "'\"" and token.text.count(token.text[0]) % 2:
+                raise self.written.error(" has a quote that is never closed", token.start)
+        try:
+            parsed = _parsed("".join(token.text for token in self.tokens))
+        except RecursionError:
+            raise self.written.too_deep() from None
+        if parsed["error"] and parsed.get("error_type") == "parser":
+            raise self._syntax_error(parsed)
+        selects = [statement["node"] for statement in parsed.get("statements", ())]
+        if len(selects) != 1 or selects[0] | {"select_list": None} != _bare_select():
+            raise InputError(f"{self.written.where} must be one SQL expression, not a query or a statement")
+        tree, *others = selects[0]["select_list"]
+        if others:
+            message = " must be one expression: join conditions with AND or OR, not with commas"
+            raise self.written.error(message, self._start(others[0]))
+        if tree["alias"]:
+            raise self._unexpected(max(i for i, token in enumerate(self.tokens) if token.word not in ";,"))
+        return tree
+
+    def term(self, node: Node, depth: int, copies: int) -> Term:
+        limits.check()
+        if (name := _subscripted_name(node)) is not None:
+            return self._name(name, node)
+        if node["class"] == "CONSTANT":
+            return self._constant(node)
+        if _is_sum(node):
+            return self._sum(node, depth, copies)
+        operator = self._operator(node)
+        inner = [node["child"]] if node["class"] == "CAST" else _children(node)
+        # DuckDB may repeat the first operand of these for each of the others.
+        first = copies * len(inner) if operator in ("in", "between", "nullif") else copies
+        if depth > MOST_DEPTH or (first > copies > 1 and first > _MOST_COPIES):
+            raise self.written.too_deep()
+        arguments = [self.term(child, depth + 1, copies if i else first) for i, child in enumerate(inner)]
+        term: Term = Call(operator, tuple(arguments))
+        if operator == "in" and is_call(arguments[0], "row"):
+            term = joined("or", [_equality(arguments[0], row) for row in arguments[1:]])
+        elif operator == "in":
+            term = call("in", arguments[0], call("set", *arguments[1:]))
+        elif operator == "eq":
+            term = _equality(*arguments)
+        return call("not", term) if node["type"] in _NEGATED else term
+
+    def _sum(self, node: Node, depth: int, copies: int) -> Term:
+        """A chain of + and - is one term, however long."""
+        addends = []
+        while _is_sum(node):
+            sign, (node, right) = node["function_name"], _children(node)
+            addend = self.term(right, depth + 1, copies)
+            addends.append(addend if sign == "+" else call("neg", addend))
+        return call("add", self.term(node, depth + 1, copies), *reversed(addends))
+
+    def _name(self, name: str, node: Node) -> str:
+        while node["type"] == "ARRAY_EXTRACT":
+            node = node["children"][0]
+        if _AMBIENT.fullmatch(name) and f'"{name}"' not in self.written.text:
+            raise self._refusal(node, f"{name}: a rule depends on its variables alone")
+        self.names[name] = min(self._start(node), self.names.get(name, len(self.written.text)))
+        return name
+
+    def _constant(self, node: Node) -> Term:
+        kind, text = node["literal"]["kind"], node["literal"].get("text", "")
+        if kind in ("INTEGER", "NUMERIC"):
+            return literal(0, text.replace("_", ""))
+        if kind not in ("STRING", "BOOLEAN", "NULL_LITERAL"):
+            raise self._refusal(node, f"a {kind.lower()} constant")
+        return literal(text if kind == "STRING" else text == "true" if kind == "BOOLEAN" else None)
+
+    def _operator(self, node: Node) -> str:
+        if node["class"] == "FUNCTION":
+            return self._function(node)
+        if node["class"] == "CAST":
+            return self._cast(node)
+        if (operator := _OPERATORS.get(node["type"]) or _NEGATED.get(node["type"])) is None:
+            part = (
+                "a subquery" if node["class"] == "SUBQUERY" else f"this part of SQL: {node['type'].lower()}"
+            )
+            raise self._refusal(node, part)
+        return operator
+
+    def _function(self, node: Node) -> str:
+        name, count = node["function_name"].lower(), len(node["arguments"])
+        is_plain = not (node["catalog"] or node["distinct"]) and node["schema"] in ("", "main")
+        if not is_plain or len(_children(node)) != count or any(a.get("name") for a in node["arguments"]):
+            raise self._refusal(node, f"this form of call to {name}()")
+        if (name, count) in _RENAMED:
+            return _RENAMED[name, count]
+        if name in _SPELLED_OTHERWISE:
+            raise self._refusal(node, f"{name}: write {_SPELLED_OTHERWISE[name]}")
+        if name not in _FUNCTIONS:
+            closest = {"min": "least", "max": "greatest", "sum": "+"}.get(name)
+            hint = (
+                f"; use {closest}"
+                if closest
+                else suggestion(name, [f for f in _FUNCTIONS if f[0] == name[0]])
+            )
+            usual = "a rule has only the usual deterministic ones on numbers and text"
+            raise self._refusal(node, f"the function {name}(): {usual}{hint}")
+        if count not in (counts := _ARITIES.get(name, (count,))) or (
+            name in ("least", "greatest") and not count
+        ):
+            wanted = " or ".join(map(str, counts)) if count not in counts else "some"
+            raise self.written.error(f": {name}() takes {wanted} arguments, not {count}", self._start(node))
+        return name
+
+    def _cast(self, node: Node) -> str:
+        """The operator is `::TYPE`, or `?::TYPE` if a failure gives NULL."""
+        target = node["type_expr"]
+        sizes = [
+            literal_of(self._constant(size)) for size in _children(target) if size["class"] == "CONSTANT"
+        ]
+        if (name := target["type_name"].upper()) not in _TYPES or len(sizes) < len(_children(target)):
+            raise self._refusal(node, f"the type {target['type_name']}")
+        return f"{'?' * node['try_cast']}::{name}" + (f"({', '.join(map(str, sizes))})" if sizes else "")
+
+    def _index(self, offset: int) -> int:
+        return max(bisect_right(self._offsets, offset) - 1, 0)
+
+    def _start(self, node: Node) -> int:
+        index = self._index(node.get("query_location", 0))
+        return self.tokens[index if index < len(self.tokens) else 0].start
+
+    def _refusal(self, node: Node, what: str) -> InputError:
+        return self.written.error(f" may not use {what}", self._start(node))
+
+    def _syntax_error(self, parsed: Node) -> InputError:
+        if "location" not in parsed or "syntax error" not in parsed["error_message"]:
+            return InputError(f"{self.written.where} is not a SQL expression: {parsed['error_message']}")
+        return self._unexpected(self._index(json.loads(parsed["location"])[0]))
+
+    def _unexpected(self, index: int) -> InputError:
+        if not self.tokens:
+            return InputError(f"{self.written.where} is empty")
+        token = self.tokens[min(index, len(self.tokens) - 1)]
+        if token.start >= len(self.written.text.rstrip()):
+            return self.written.error(" ends too soon", token.start)
+        word = re.match(r"\S+", self.written.text[token.start :][: len(token.text)])
+        message = f" cannot be read at {word[0] if word else token.text!r}{_hint(self.tokens, index)}"
+        return self.written.error(message, token.start)
+
+
+def _hint(tokens: list[Token], index: int) -> str:
+    """What was most likely meant where the parser stopped, if anything shows it."""
+    near = [token for token in tokens[max(index - 2, 0) : index + 1][::-1] if token.text.strip()]
+    words = [token.word for token in near]
+    for word in words:
+        if word in _SPELLED_OTHERWISE:
+            return f"; for {word} write {_SPELLED_OTHERWISE[word]}"
+    if any(token.word == "if" for token in tokens[:2]) and all(token.word != "then" for token in tokens):
+        return "; IF needs a THEN"
+    if words[0] == "then":
+        return "; THEN needs an IF"
+    if words[0] in _LEAVING_A_GAP and index >= len(tokens) - 1:
+        return "; something must follow it"
+    if keyword := next((token for token in near[:2] if token.word in _reserved_words()), None):
+        return f'; if {keyword.text.strip()} is a variable, write "{keyword.text.strip()}" in double quotes'
+    is_name = [bool(_NAME.fullmatch(word)) and word not in _LEAVING_A_GAP for word in words]
+    if is_name[:2] == [True, True] or is_name[1:] == [True, True]:
+        return "; text goes in single quotes, and a name that has spaces in double quotes"
+    return "; an operator, AND or OR may be missing before it" if is_name[0] else ""
+
+
+_LEAVING_A_GAP = {
+    "and",
+    "or",
+    "not",
+    "in",
+    "like",
+    "between",
+    "=",
+    "<>",
+    "<",
+    "<=",
+    ">",
+    ">=",
+    "+",
+    "-",
+    "*",
+    "/",
+}

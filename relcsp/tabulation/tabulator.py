@@ -1,10 +1,15 @@
 """Turns core terms into tables, breaking large ones up over hidden variables."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array, sorted_distinct
 from relcsp.model.declarations import DEFINITION, Model
+from relcsp.model.errors import Error
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.tabulation.bounds import InputLimits
@@ -61,7 +66,11 @@ class Tabulator(Workspace):
 
     def require_core(self, name: str, core: Term) -> None:
         for part in by_scope("and", parts_of("and", core)):
-            if self._post_listed(name, part) or self._post_clause(name, part):
+            if (
+                self._post_listed(name, part)
+                or self._post_clause(name, part)
+                or self._sums.defers(name, part)
+            ):
                 continue
             if self.is_small(part) or not isinstance(part, Call):
                 self._post_whole(name, part)
@@ -76,8 +85,22 @@ class Tabulator(Workspace):
             elif not self._post_equation(name, part):
                 self._require_shrunk(name, with_divisors(part))
 
+    @contextmanager
+    def undone_on_error(self) -> Iterator[None]:
+        """Take back the tables of a block that fails, since they may leave a hidden variable undetermined."""
+        listings, deferred, definitions = (
+            len(self.model.listings),
+            len(self.model.deferred),
+            len(self._definitions),
+        )
+        try:
+            yield
+        except Error:
+            del self.model.listings[listings:], self.model.deferred[deferred:]
+            self._definitions = dict(islice(self._definitions.items(), definitions))
+            raise
+
     def unary(self, core: Term) -> Term:
-        """An equal term that has at most one variable."""
         return core if len(variables_of(core)) < 2 else self.variable_for(core)
 
     def variable_for(self, core: Term) -> str:
@@ -94,14 +117,13 @@ class Tabulator(Workspace):
         most = _SMALL_PAIR if count == 2 else _SMALL_WITH_REPEATS if count < len(found) else _SMALL
         return count < 2 or self.combinations(core) <= most
 
-    def allowed(self, core: Term) -> Table:
-        """The positions of a condition's variables for which it holds, with sets where they help."""
-        key, scope = self.likeness(core)
-        return self.once(("allowed", key), lambda: where(self.grid(core, scope), self.sizes(scope)))
-
     def _post_whole(self, name: str, core: Term) -> None:
         scope = variables_of(core)
-        truths, sizes = self.grid(core, scope).astype(bool, copy=False), self.sizes(scope)
+        self.post_truths(name, scope, self.grid(core, scope))
+
+    def post_truths(self, name: str, scope: Sequence[str], truths: Array) -> None:
+        """The smaller of the allowed and the forbidden table, from a flat grid."""
+        truths, sizes = truths.astype(bool, copy=False), self.sizes(scope)
         count = int(np.count_nonzero(truths))
         if not count:
             self.post_false(name)

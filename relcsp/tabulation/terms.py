@@ -1,7 +1,12 @@
-"""Integer expressions, with the operators of XCSP3. True is 1 and false is 0."""
+"""The one language of expressions, which XCSP, SQL, UVL and PICT are all read into.
+
+Its heart is integer expressions with the operators of XCSP3, where true is 1 and false is 0. A rule may also
+hold literals and further operators, which `lowering` turns into those.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import NamedTuple, TypeAlias
 
 
@@ -33,6 +38,28 @@ ARITIES: dict[str, tuple[int, float]] = {
 
 def call(operator: str, *arguments: Term) -> Call:
     return Call(operator, arguments)
+
+
+class Literal(str):
+    """The operator of a constant in a rule, spelled as in SQL. `text` is the constant as it was typed."""
+
+    text: str
+
+    @property
+    def is_text(self) -> bool:
+        return self.startswith("'")
+
+
+def literal(value: str | bool | float | Decimal | None, typed: str = "") -> Call:
+    """A constant for a rule. None is NULL. A number may be given as it was `typed`."""
+    text = value if isinstance(value, str) else "null" if value is None else typed or str(value).lower()
+    operator = Literal("'" + text.replace("'", "''") + "'" if isinstance(value, str) else text)
+    operator.text = text
+    return Call(operator, ())
+
+
+def literal_of(term: Term) -> Literal | None:
+    return term.operator if isinstance(term, Call) and isinstance(term.operator, Literal) else None
 
 
 def joined(operator: str, arguments: Iterable[Term]) -> Term:
@@ -71,3 +98,9 @@ def pattern_of(term: Term, numbers: dict[str, int]) -> object:
     if isinstance(term, Call):
         return (term.operator, *[pattern_of(argument, numbers) for argument in term.arguments])
     return (numbers.setdefault(term, len(numbers)),) if isinstance(term, str) else term
+
+
+def renamed(term: Term, names: Mapping[str, str]) -> Term:
+    if isinstance(term, Call):
+        return Call(term.operator, tuple([renamed(argument, names) for argument in term.arguments]))
+    return names[term] if isinstance(term, str) else term

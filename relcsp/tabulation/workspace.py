@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -16,10 +17,10 @@ from relcsp.model.rows import Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges, all_values
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.drafts import projected, to_rows
+from relcsp.tabulation.drafts import grid_columns, projected, to_rows
 from relcsp.tabulation.meaning import Meaning
 from relcsp.tabulation.terms import Call, Term, pattern_of, variables_of
-from relcsp.tabulation.vectors import evaluate
+from relcsp.tabulation.vectors import evaluate, evaluate_exactly
 
 T = TypeVar("T")
 # A table of a chain, how many of the chain's variables it takes, and the domain of the state after it.
@@ -31,14 +32,19 @@ _FIRST_SYMBOL = 2**40
 _STAND_IN = Ranges([range(1)])
 _ON_SYMBOLS = ("eq", "ne", "in", "notin")
 _EMPTY_TUPLE = Rows((), 1)
+_CHUNK = 2**18
 
 
-class Workspace:
+class Workspace(ABC):
     def __init__(self, model: Model, bounds: InputLimits) -> None:
         self.model, self.bounds = model, bounds
         self.symbols: dict[str, int] = {}
         self._mentioned: set[str] = set()
         self._memory: dict[object, Any] = {}
+
+    @abstractmethod
+    def unary(self, core: Term) -> Term:
+        """An equal term that has at most one variable."""
 
     def symbol(self, text: str) -> int:
         return self.symbols.setdefault(text, _FIRST_SYMBOL + len(self.symbols))
@@ -123,6 +129,21 @@ class Workspace:
             axes[variable] = values.reshape([-1] + [1] * len(shape)) if len(values) > 1 else values[0]
             shape = [len(values)] * (len(values) > 1) + shape
         return np.broadcast_to(evaluate(term, axes), shape).ravel()
+
+    def chunks(self, scope: Sequence[str]) -> Iterator[tuple[int, dict[str, Array]]]:
+        """The combinations of `grid` a few at a time: how many, and each variable's values in them."""
+        sizes = self.sizes(scope)
+        self.allow_work(total := math.prod(sizes))
+        for start in range(0, total, _CHUNK):
+            limits.report("tabulating rules", start, total)
+            cells = np.arange(start, min(start + _CHUNK, total))
+            columns = zip(scope, grid_columns(cells, sizes), strict=True)
+            yield len(cells), {variable: self.values(variable)[positions] for variable, positions in columns}
+
+    def exact_grid(self, term: Term, scope: Sequence[str]) -> Array:
+        """As `grid`, however large the numbers."""
+        parts = (np.broadcast_to(evaluate_exactly(term, values), n) for n, values in self.chunks(scope))
+        return np.concatenate(list(parts))
 
     def image(self, term: Term) -> Array:
         """The distinct values of a term, ascending."""

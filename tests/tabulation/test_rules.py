@@ -11,8 +11,9 @@ from relcsp.model.declarations import Model
 from relcsp.model.errors import Error, InputError, LimitError, Note
 from relcsp.model.rows import Rows
 from relcsp.model.values import domain_of
-from relcsp.tabulation import rules_clauses
-from relcsp.tabulation.rules import add_rule, parse_rule, rule_lines, with_rules
+from relcsp.tabulation import workspace
+from relcsp.tabulation.rule_text import rule_lines
+from relcsp.tabulation.rules import add_rule, parse_rule, with_rules
 from tests.formats.cells import solutions_of
 
 
@@ -87,7 +88,7 @@ def test_names_and_values(expression, domains, solutions):
 
 
 def test_chunks_line_up(monkeypatch):
-    monkeypatch.setattr(rules_clauses, "_CHUNK", 7)
+    monkeypatch.setattr(workspace, "_CHUNK", 7)
     domains = {"a": range(3), "b": range(10), "c": [4, 1]}
     expected = {(a, b, c) for a, b, c in itertools.product(*domains.values()) if a * c + 1 == b}
     assert solved("a * c + 1 = b", domains) == expected
@@ -123,7 +124,7 @@ def test_chunks_line_up(monkeypatch):
         None,
         "a = '\ud800'",
         "(" * 500 + "a" + ")" * 500,
-        "a" + " + 1" * 900 + " > 0",
+        "a" + " * 1" * 900 + " > 0",
         "nullif(" * 30 + "a" + ", 1)" * 30,
         "(" * 30 + "a" + " IN (1, 2, a))::INT" * 30,
         "CASE " * 30 + "a" + " WHEN 1 THEN 1 WHEN 2 THEN 2 END" * 30,
@@ -141,7 +142,7 @@ def test_refused_before_anything_runs(expression):
         ("sise > 1", "no variable 'sise'; did you mean 'size'"),
         ("size + 1", "true or false"),
         ("kind > 1", "cannot be evaluated"),
-        ("size * 9223372036854775807 > size", "cannot be evaluated.*Overflow"),
+        ("ln(size - 26) > 1", "cannot be evaluated.*logarithm"),
     ],
 )
 def test_faults_name_the_rule(expression, message):
@@ -165,7 +166,7 @@ def test_wide_rules_split_or_are_refused_at_once():
     (table,) = with_rules(stated(" OR ".join(f"{name} > 4" for name in domains), domains)).listings
     assert (table.forbidden, table.rows.length) == (True, 1)
     with pytest.raises(LimitError, match=r"x0 \+ x1"):
-        stated(" + ".join(domains) + " > 5", domains)
+        stated("concat(x0 + x1, " + ", ".join(domains) + ") > '5'", domains)
 
 
 @pytest.mark.parametrize(("expression", "forbidden"), [("a = b", False), ("a <> b", True)])

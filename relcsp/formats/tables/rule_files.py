@@ -3,7 +3,8 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,37 +14,83 @@ from relcsp.formats.tables.options import Options
 from relcsp.formats.tables.sheet import Sheet
 from relcsp.formats.tables.sources import Source
 from relcsp.formats.tables.words import fold, trimmed
-from relcsp.model.errors import InputError
-from relcsp.tabulation.rules import Rule, parse_rule, rule_lines
+from relcsp.model.errors import InputError, note
+from relcsp.tabulation.rule_text import rule_lines, uncommented
+from relcsp.tabulation.rules import Rule, parse_rule
 
-_HEADINGS = ("rule", "rules", "expression", "condition")
+# In order of preference, where a sheet has several.
+_HEADINGS = (("rule", "rules", "expression", "condition"), ("constraint", "constraints", "formula"))
+_PREMISES = ("if", "when", "condition")
 _STRAIGHT_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d\xa0", "''\"\" ")
 
 
+class _Entry(NamedTuple):
+    place: str
+    text: str
+    name: str = ""
+    line: int | None = None
+
+
 def read_rules(source: Source, options: Options) -> Iterator[Rule]:
-    for place, text, name in _entries(source, options):
-        # Spreadsheets and word processors curl the quotes as one types.
-        text = text if "'" in text else text.translate(_STRAIGHT_QUOTES)
+    matching = None if options.spellings == "keep" else fold
+    for place, text, name, line in _entries(source, options):
         text = unicodedata.normalize("NFC", trimmed(text))
-        matching = None if options.spellings == "keep" else fold
-        yield parse_rule(text, name, place=place, bounds=options.bounds, fold=matching)
+        yield parse_rule(text, name, place=place, line=line, bounds=options.bounds, fold=matching)
 
 
-def _entries(source: Source, options: Options) -> Iterator[tuple[str, str, str]]:
-    """Each rule's place, text and name."""
+def is_rules_heading(cells: Sequence[str]) -> bool:
+    return bool(_rule_columns(cells))
+
+
+def _rule_columns(cells: Sequence[str]) -> dict[str, int]:
+    """The column of the rules, or else those of their parts, each under the keyword that goes before it."""
+    header = [fold(cell) for cell in cells]
+    if "then" in header and (premises := [i for i, cell in enumerate(header) if cell in _PREMISES]):
+        return {"IF": premises[0]} | {w.upper(): header.index(w) for w in ("then", "else") if w in header}
+    return next(({"": i} for words in _HEADINGS for i, cell in enumerate(header) if cell in words), {})
+
+
+def _straightened(text: str) -> str:
+    """Spreadsheets and word processors curl the quotes as one types."""
+    return text if "'" in text else text.translate(_STRAIGHT_QUOTES)
+
+
+def _entries(source: Source, options: Options) -> Iterator[_Entry]:
     if source.format in ("sql", "text"):
         text = text_of(source.path, options)
-        heading = [fold(cell.strip('" ')) for cell in re.split("[,;\t]", text.strip().partition("\n")[0])]
-        if source.format == "sql" or sum(map(bool, heading)) == 1 or not set(heading) & set(_HEADINGS):
+        heading = [cell.strip('" ') for cell in re.split("[,;\t]", text.strip().partition("\n")[0])]
+        if source.format == "sql" or sum(map(bool, heading)) == 1 or not is_rules_heading(heading):
             # The commas of `size IN (26, 28)` separate no columns.
-            bare = text if source.format == "sql" else "\n".join(map(_unquoted, text.split("\n")))
-            for index, (number, line) in enumerate(rule_lines(bare)):
-                if index or source.format == "sql" or fold(line) not in _HEADINGS:
-                    yield f"{source.where}, line {number}", line, ""
+            lines = [trimmed(line) if not line.isascii() else line for line in text.split("\n")]
+            lines = lines if source.format == "sql" else list(map(_unquoted, lines))
+            for index, (number, rule) in enumerate(rule_lines("\n".join(map(_straightened, lines)))):
+                if index or source.format == "sql" or not is_rules_heading([rule]):
+                    yield _Entry(f"{source.where}, line {number}", rule, line=number)
             return
-    for number, text, name in _table_entries(source.load()):
-        if lines := rule_lines(text):
-            yield f"{source.where}, row {number}", " ".join(line for _, line in lines), name
+    for number, cells, name in _table_entries(source.load()):
+        place = f"{source.where}, row {number}"
+        parts = {word: text for word, cell in cells.items() if (text := _cell_text(cell, word))}
+        if parts:
+            yield _Entry(place, _sentence(parts, place), name)
+
+
+def _cell_text(cell: str, keyword: str) -> str:
+    """Without comments, a closing semicolon, or the keyword that its column stands for."""
+    text = trimmed(uncommented(_straightened(cell))).removesuffix(";").rstrip()
+    return re.sub(rf"(?i)^{keyword}\s+(?![=<>])", "", text) if keyword else text
+
+
+def _sentence(parts: dict[str, str], place: str) -> str:
+    if "" in parts:
+        return parts[""]
+    if "THEN" not in parts or ("ELSE" in parts and "IF" not in parts):
+        raise InputError(f"{place}: the rule lacks its {'Then' if 'THEN' not in parts else 'If'}")
+    if "IF" not in parts:
+        note(f"{place}: the If is empty, so the Then must always hold")
+        return parts["THEN"]
+    # Otherwise an ELSE would go with an IF inside the branch before it.
+    own = {word: f"({text})" if re.search(r"(?i)\bif\b", text) else text for word, text in parts.items()}
+    return " ".join(f"{word} {text}" for word, text in own.items())
 
 
 def _unquoted(line: str) -> str:
@@ -51,7 +98,8 @@ def _unquoted(line: str) -> str:
     return next(csv.reader([line]))[0] if re.fullmatch(r'"(?:[^"]|""){0,100000}+"', line) else line
 
 
-def _table_entries(table: Grid | Sheet) -> Iterator[tuple[int, str, str]]:
+def _table_entries(table: Grid | Sheet) -> Iterator[tuple[int, dict[str, str], str]]:
+    """Each rule's row, its cells by keyword, and its name."""
     if isinstance(table, Grid):
         rows = [
             (int(row) + 1, table.texts[table.codes[row]].tolist())
@@ -66,18 +114,20 @@ def _table_entries(table: Grid | Sheet) -> Iterator[tuple[int, str, str]]:
     for top, (_, cells) in enumerate(rows):
         header = [fold(cell) for cell in cells]
         # A sheet's title may be "Rules" as well, with the heading below it.
-        titled = top + 1 < len(rows) and any(fold(cell) in _HEADINGS for cell in rows[top + 1][1])
-        if (found := [i for i, cell in enumerate(header) if cell in _HEADINGS]) and not titled:
+        titled = top + 1 < len(rows) and is_rules_heading(rows[top + 1][1])
+        if (found := _rule_columns(cells)) and not titled:
             if above := [number for number, cells in rows[:top] if re.search("[=<>]", "".join(cells))]:
                 raise InputError(f"{table.where}, row {above[0]}: put the rules below their heading")
             for number, cells in rows[top + 1 :]:
-                yield number, cells[found[0]], cells[header.index("name")] if "name" in header else ""
+                name = cells[header.index("name")] if "name" in header else ""
+                yield number, {keyword: cells[i] for keyword, i in found.items()}, name
             return
     for number, cells in rows:
         first, *others = filter(None, cells)
         if others:
             raise InputError(
-                f"{table.where} has several columns: head the one that holds the rules 'rule'. "
+                f"{table.where} has several columns: head the one that holds the rules 'rule', "
+                "or two of them 'If' and 'Then'. "
                 "If it is a table of values, give it another name"
             )
-        yield number, first, ""
+        yield number, {"": first}, ""
