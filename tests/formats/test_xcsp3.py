@@ -181,7 +181,7 @@ LAUGHS = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(9))
             instance('<array id="x" size="[3000]">0..9999</array>', "<allDifferent>x[]</allDifferent>"),
             "max_array",
         ),
-        (instance(XY, table("x y", "(0..999999999999,1)")), "max_rule"),
+        (instance({"x": ["0..999999999"], "y": [1, 2]}, "<allDifferent>x y</allDifferent>"), "max_rule"),
     ],
     ids=lambda value: value[-12:],
 )

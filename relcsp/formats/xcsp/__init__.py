@@ -4,7 +4,6 @@ from relcsp.formats.xcsp.document import Document
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.deferred import without_deferred
 
 
 def read_xcsp(text: str, where: str, bounds: InputLimits) -> Model:
@@ -15,7 +14,7 @@ def read_xcsp(text: str, where: str, bounds: InputLimits) -> Model:
     if root.find("presentation") is None and root.find("domains") is None:
         from relcsp.formats.xcsp.version3 import Reader3
 
-        return without_deferred(Reader3(document).read(), bounds)
+        return Reader3(document).read()
     from relcsp.formats.xcsp.version2 import Reader2
 
-    return without_deferred(Reader2(document).read(), bounds)
+    return Reader2(document).read()
