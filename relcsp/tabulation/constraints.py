@@ -1,6 +1,6 @@
 """Global constraints and objectives. Each function adds tables, and a meaning for the checker."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence, Sized
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -36,14 +36,6 @@ def intension(tabulator: Tabulator, name: str, term: Term) -> None:
     tabulator.require(name, term)
 
 
-def weighted(terms: Terms, coefficients: Terms | None) -> Terms:
-    if coefficients is None:
-        return terms
-    if len(coefficients) != len(terms):
-        raise InputError(f"there are {len(coefficients)} coefficients for {len(terms)} terms")
-    return [call("mul", factor, term) for factor, term in zip(coefficients, terms, strict=True)]
-
-
 def count_of(terms: Terms, values: Terms) -> Term:
     return joined("add", [call("in", term, call("set", *values)) for term in terms])
 
@@ -68,7 +60,7 @@ def all_equal(tabulator: Tabulator, name: str, terms: Terms, excepted: Terms = (
     if not excepted:
         conjunction(tabulator, name, [Call("eq", pair) for pair in pairwise(terms)])
         return
-    _allow_pairs(tabulator, len(terms))
+    allow_pairs(tabulator, len(terms))
     free = {term: call("in", term, call("set", *excepted)) for term in terms}
     conjunction(
         tabulator, name, [call("or", call("eq", a, b), free[a], free[b]) for a, b in combinations(terms, 2)]
@@ -86,12 +78,13 @@ def all_different(
 
     tabulator.means(name, holds)
     for group in groups:
-        terms = [tabulator.unary(defined(tabulator, name, term)) for term in group]
-        if len(terms) > 1:
-            _differ(tabulator, name, terms, excepted)
+        differ(tabulator, name, [tabulator.unary(defined(tabulator, name, term)) for term in group], excepted)
 
 
-def _differ(tabulator: Tabulator, name: str, terms: list[Term], excepted: Sequence[int]) -> None:
+def differ(tabulator: Tabulator, name: str, terms: Terms, excepted: Sequence[int] = ()) -> None:
+    """The terms have at most one variable each."""
+    if len(terms) < 2:
+        return
     ranges = [tabulator.image(term) for term in terms]
     values = sorted_distinct(np.concatenate(list({id(found): found for found in ranges}.values())))
     if not excepted and len(values) < len(terms):
@@ -125,7 +118,7 @@ def different_lists(
 ) -> None:
     if len(set(map(len, [*lists, *excepted]))) > 1:
         raise InputError("the lists and their exceptions must all have the same length")
-    _allow_pairs(tabulator, len(lists))
+    allow_pairs(tabulator, len(lists))
 
     def holds(meaning: Meaning) -> bool:
         spared = [tuple(map(meaning.value, row)) for row in excepted]
@@ -140,9 +133,12 @@ def different_lists(
         tabulator.require(name, joined("or", [*differences, *spared]))
 
 
-def objective(tabulator: Tabulator, name: str, term: Term, maximize: bool) -> None:
-    """As a constraint, the objective only asks that it does not divide by zero."""
-    tabulator.means(name, lambda meaning: meaning.value(term) is not None)
+def objective(
+    tabulator: Tabulator, name: str, term: Term, maximize: bool, value: Callable[[Meaning], int] | None = None
+) -> None:
+    """As a constraint, it only asks not to divide by zero. `value` serves if the term has hidden parts."""
+    value = value or (lambda meaning: meaning.value(term))
+    tabulator.means(name, lambda meaning: value(meaning) is not None)
     coefficients, offset = linear_form(tabulator.vetted(defined(tabulator, name, term)))
     terms = []
     for part, factor in coefficients.items():
@@ -151,7 +147,7 @@ def objective(tabulator: Tabulator, name: str, term: Term, maximize: bool) -> No
         else:
             offset += factor * int(evaluate(part, {}))
     symbols = tabulator.symbols
-    tabulator.model.goal = Goal(tuple(terms), offset, maximize, lambda s: Meaning(s, symbols).value(term))
+    tabulator.model.goal = Goal(tuple(terms), offset, maximize, lambda s: value(Meaning(s, symbols)))
 
 
 def defined(tabulator: Tabulator, name: str, term: Term) -> Term:
@@ -165,5 +161,12 @@ def defined(tabulator: Tabulator, name: str, term: Term) -> Term:
     return core
 
 
-def _allow_pairs(tabulator: Tabulator, count: int) -> None:
+def require_same_length(**lists: Sized) -> None:
+    (first, wanted), *others = ((tag, len(items)) for tag, items in lists.items())
+    for tag, found in others:
+        if found != wanted:
+            raise InputError(f"<{tag}> has {found} entries, but <{first}> has {wanted}")
+
+
+def allow_pairs(tabulator: Tabulator, count: int) -> None:
     tabulator.bounds.enforce("max_array", count * (count - 1) // 2, "pairs of terms in one constraint")

@@ -5,10 +5,13 @@ from hypothesis import strategies as st
 from relcsp.formats.xcsp import tuples
 from relcsp.model.errors import InputError, LimitError, UnsupportedError
 from relcsp.model.values import all_values
-from tests.xcsp_text import assert_means, instance, read, solutions
+from tests.xcsp_text import assert_means, instance, read, solutions, version2
 
 XY = {"x": range(3), "y": range(3)}
 ROW = '<array id="x" size="[4]">0 1</array>'
+HOLED = (
+    '<array id="y" size="[4]"><domain id="d" for="y[0]">0..2</domain><domain as="d" for="y[2..3]"/></array>'
+)
 
 
 def table(scope, rows, kind="supports"):
@@ -120,15 +123,22 @@ def test_slides(opening, scopes):
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        (instance(XY, "<cumulative/>"), "<cumulative>"),
-        (instance(XY, "<block><group><circuit>%...</circuit><args>x y</args></group></block>"), "<circuit>"),
+        (instance(XY, "<flow/>"), "<flow>"),
+        (instance(XY, "<block><group><tree>%...</tree><args>x y</args></group></block>"), "<tree>"),
         (instance(XY, '<intension reifiedBy="y">eq(x,1)</intension>'), "reifiedBy"),
-        (instance(XY, '<extension type="hybrid-2"/>'), "hybrid-2"),
-        (instance(XY, table("x y", "(\u22601,0)")), "hybrid tables"),
+        (instance(XY, '<extension type="hybrid-3"/>'), "hybrid-3"),
+        (instance(XY, '<allDifferent restriction="symmetric">x y</allDifferent>'), "line 3: .*restriction"),
+        (instance(XY, '<allDifferent><list circular="true">x y</list></allDifferent>'), "circular"),
+        (instance(XY, '<count><list>x y</list><values closed="true">1</values></count>'), "closed"),
+        (instance(XY, '<block as="other"/>'), "block as"),
+        (instance('<var id="x" step="2">0..4</var>'), "step"),
+        (instance(HOLED, "<circuit>y[]</circuit>"), "no variable"),
+        (instance(HOLED, "<group><channel>%...</channel><args>y[]</args></group>"), "no variable"),
+        (version2("A").replace("<constraints>", '<constraints maximalCost="3">'), "maximalCost"),
         (instance('<array id="x" size="[2]" startIndex="1">0 1</array>'), "startIndex"),
         (instance(XY, "<intension>eq(sqrt(x),y)</intension>"), "sqrt"),
         (instance(XY, "<allDifferent><set>x</set></allDifferent>"), "<set>"),
-        (instance(XY, objective='<minimize type="nValues">x y</minimize>'), "nValues"),
+        (instance(XY, objective='<minimize type="spread">x y</minimize>'), "spread"),
         (instance(XY, objective="<minimize>x</minimize><maximize>y</maximize>"), "several objectives"),
         (instance('<var id="r" type="real">[0,1]</var>'), "real"),
         (instance({"x": ["0..+infinity"]}), "infinite"),
@@ -223,3 +233,28 @@ def test_an_expression_that_doubles_at_each_level_is_refused():
 def test_symbols_have_no_order(constraint, objective):
     with pytest.raises(InputError, match="'s' are symbols"):
         read(instance('<var id="s" type="symbolic">a b</var>', constraint, objective))
+
+
+@pytest.mark.parametrize(
+    ("rule", "holds"),
+    [
+        (
+            "<element><list>y[] add(y[0], 1)</list><index>y[0]</index><value>1</value></element>",
+            lambda a, c, d: (a, c) == (2, 1),
+        ),
+        (
+            "<sum><list>y[]</list><coeffs>1 9 2 3</coeffs><condition>(eq,5)</condition></sum>",
+            lambda a, c, d: a + 2 * c + 3 * d == 5,
+        ),
+        (
+            "<sum><list>y[]</list><coeffs>1 2 3</coeffs><condition>(eq,5)</condition></sum>",
+            lambda a, c, d: a + 2 * c + 3 * d == 5,
+        ),
+        (
+            "<instantiation><list>y[]</list><values>1 * 2 0</values></instantiation>",
+            lambda *v: v == (1, 2, 0),
+        ),
+    ],
+)
+def test_a_cell_that_is_no_variable_keeps_its_place_in_a_list(rule, holds):
+    assert_means(instance(HOLED, rule), holds)

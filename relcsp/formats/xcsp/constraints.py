@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relcsp.formats.xcsp import decomposed
+from relcsp.formats.xcsp.hybrid import any_row
 from relcsp.formats.xcsp.statement import Statement
-from relcsp.formats.xcsp.tuples import bracketed_rows, split_tuples
+from relcsp.formats.xcsp.tuples import COMPLEMENT, RELATIONS, bracketed_rows, split_tuples
 from relcsp.formats.xcsp.values import integer, integer_set
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.rows import Rows
@@ -16,11 +18,11 @@ from relcsp.tabulation import constraints
 from relcsp.tabulation.automata import Automaton, regular
 from relcsp.tabulation.constraints import Condition
 from relcsp.tabulation.element import element
-from relcsp.tabulation.terms import ORDERS, Term, call, joined, parts_of
+from relcsp.tabulation.terms import Term, call, joined, parts_of
 
 # A unary table of more values than this keeps its ranges.
 _MOST_LISTED = 2**16
-_CASES = {"increasing": "le", "strictlyIncreasing": "lt", "decreasing": "ge", "strictlyDecreasing": "gt"}
+_SIGN = re.compile(f"[{''.join(RELATIONS)}{COMPLEMENT}]")
 
 
 def _extension(s: Statement) -> None:
@@ -29,7 +31,10 @@ def _extension(s: Statement) -> None:
         raise InputError("<extension> needs either <supports> or <conflicts>")
     text = s.text("conflicts" if forbidden else "supports")
     symbolic = tuple(map(s.variables.is_symbolic, scope))
-    if len(scope) == 1 and "(" not in text:
+    if s.element.get("type") == "hybrid-2" or (any(symbolic) and _SIGN.search(text)):
+        term = any_row(s, text if "(" in text else "".join(f"({word})" for word in text.split()), scope)
+        constraints.intension(s.tabulator, s.name, call("not", term) if forbidden else term)
+    elif len(scope) == 1 and "(" not in text:
         _unary_table(s, scope[0], text, forbidden)
     else:
         rows = s.tabulator.once((text, symbolic), lambda: bracketed_rows(text, symbolic))
@@ -79,19 +84,13 @@ def _all_equal(s: Statement) -> None:
 
 def _ordered(s: Statement) -> None:
     if len(s.texts("list")) > 1:
-        raise UnsupportedError("<ordered> on several lists is not supported")
-    relation = _CASES.get(s.element.get("case", "")) or s.text("operator").strip().lower()
-    if relation not in ORDERS:
-        raise InputError(
-            f"the operator of <ordered> must be one of {', '.join(ORDERS)}, not {relation[:40]!r}"
-        )
-    whole = constraints.in_order(s.terms("list", bare=True), relation, s.optional_terms("lengths"))
+        raise UnsupportedError("<ordered> on several lists is not supported: <lex> orders lists")
+    whole = constraints.in_order(s.terms("list", bare=True), s.order(), s.optional_terms("lengths"))
     constraints.conjunction(s.tabulator, s.name, parts_of("and", whole))
 
 
 def _sum(s: Statement) -> None:
-    total = joined("add", constraints.weighted(s.terms("list"), s.optional_terms("coeffs")))
-    constraints.intension(s.tabulator, s.name, s.condition().on(total))
+    constraints.intension(s.tabulator, s.name, s.condition().on(joined("add", s.weighted("coeffs"))))
 
 
 def _count(s: Statement) -> None:
@@ -106,22 +105,18 @@ def _element(s: Statement) -> None:
     if s.has("list") and not s.has("index"):
         constraints.intension(s.tabulator, s.name, joined("or", map(condition.on, s.terms("list"))))
         return
-
-    def option(tag: str, name: str, default: str = "0") -> str:
-        return s.element.findall(tag)[0].get(name, default)
-
     indexes, items = s.terms("index"), dict[tuple[int, ...], Term]()
     if s.has("list"):
-        items = {(i,): item for i, item in enumerate(s.terms("list"), integer(option("list", "startIndex")))}
+        items = {(i,): item for i, item in s.indexed().items()}
     else:
-        for i, row in enumerate(s.matrix(), integer(option("matrix", "startRowIndex"))):
-            cells = enumerate(row, integer(option("matrix", "startColIndex")))
+        for i, row in enumerate(s.matrix(), integer(s.option("matrix", "startRowIndex", "0"))):
+            cells = enumerate(row, integer(s.option("matrix", "startColIndex", "0")))
             items |= {(i, j): item for j, item in cells if item is not None}
     if len(indexes) != 1 + s.has("matrix"):
         raise InputError(
             f"<element> needs {'two indexes' if s.has('matrix') else 'one index'}, not {len(indexes)}"
         )
-    if (rank := option("index", "rank", "any")) not in ("any", *("first", "last") * s.has("list")):
+    if (rank := s.rank("index")) != "any" and s.has("matrix"):
         raise UnsupportedError(f"the rank {rank!r} is not supported here")
     element(s.tabulator, s.name, items, indexes, condition, rank)
 
@@ -148,12 +143,14 @@ def _automaton(s: Statement) -> None:
 
 
 def _instantiation(s: Statement) -> None:
-    scope, values = s.scope(), list[Term | None]()
+    scope, places, values = s.scope(), s.places(s.text("list")), list[Term | None]()
     for word in s.text("values").split():
         stars = re.fullmatch(r"\*(?:x(\d{1,7}))?", word)
         values += [None] * int(stars[1] or 1) if stars else s.numbers(word)
-        if len(values) > len(scope):
+        if len(values) > len(places):
             break
+    if len(values) == len(places):
+        values = [value for value, place in zip(values, places, strict=True) if place is not None]
     if len(values) != len(scope):
         raise InputError(f"<instantiation> must have one value for each of its {len(scope)} variables")
     pairs = zip(scope, values, strict=True)
@@ -184,4 +181,18 @@ CONSTRAINTS = {
     "mdd": Form(_automaton, ("list", "transitions")),
     "instantiation": Form(_instantiation, ("list", "values")),
     "clause": Form(_clause, ("list",)),
+    "lex": Form(decomposed.lex, ("list", "matrix", "operator")),
+    "precedence": Form(decomposed.precedence, ("list", "values")),
+    "nValues": Form(decomposed.n_values, ("list", "except", "condition")),
+    "cardinality": Form(decomposed.cardinality, ("list", "values", "occurs")),
+    **dict.fromkeys(("maximum", "minimum"), Form(decomposed.extreme, ("list", "index", "condition"))),
+    **dict.fromkeys(("maximumArg", "minimumArg"), Form(decomposed.extreme, ("list", "condition"))),
+    "channel": Form(decomposed.channel, ("list", "value")),
+    "circuit": Form(decomposed.circuit, ("list", "size")),
+    "noOverlap": Form(decomposed.no_overlap, ("origins", "lengths")),
+    "cumulative": Form(decomposed.cumulative, ("origins", "lengths", "ends", "heights", "condition")),
+    "binPacking": Form(
+        decomposed.bin_packing, ("list", "sizes", "condition", "conditions", "limits", "loads")
+    ),
+    "knapsack": Form(decomposed.knapsack, ("list", "weights", "profits", "limit", "condition")),
 }

@@ -10,12 +10,13 @@ from relcsp.formats.xcsp.expressions import parse_term, parse_terms, require_num
 from relcsp.formats.xcsp.tuples import split_tuples
 from relcsp.formats.xcsp.values import INTEGER, integer, interval
 from relcsp.formats.xcsp.variables import Variables
-from relcsp.model.errors import InputError, suggestion
+from relcsp.model.errors import InputError, UnsupportedError, suggestion
 from relcsp.tabulation.constraints import Condition
 from relcsp.tabulation.tabulator import Tabulator
-from relcsp.tabulation.terms import COLLECTIONS, COMPARISONS, MEMBERSHIPS, Call, Term, call, is_call
+from relcsp.tabulation.terms import COLLECTIONS, COMPARISONS, MEMBERSHIPS, ORDERS, Call, Term, call, is_call
 
 _REPEATED = re.compile(r"([-+]?\d+|\*)x(\d+)")
+_CASES = {"increasing": "le", "strictlyIncreasing": "lt", "decreasing": "ge", "strictlyDecreasing": "gt"}
 _CONDITION = re.compile(r"\(\s*(\w+)\s*,(.*)\)", re.DOTALL)
 
 
@@ -85,11 +86,76 @@ class Statement:
         return term
 
     def scope(self, bare: bool = False) -> list[str]:
-        terms = self.terms("list", bare)
+        return self.only_variables(self.terms("list", bare))
+
+    def only_variables(self, terms: list[Term]) -> list[str]:
         scope = [term for term in terms if isinstance(term, str)]
         if not scope or len(scope) < len(terms):
             raise InputError(f"the list of <{self.element.tag}> must hold variables, and only variables")
         return scope
+
+    def places(self, text: str) -> list[Term | None]:
+        """Terms, with None for each cell of an array that is no variable: it keeps its place in a list."""
+        if not self.variables.has_holes:
+            return list(self.numbers(text))
+        places: list[Term | None] = []
+        pending = ""
+        for word in text.split():
+            if not pending and (cells := self.variables.select(word)) is not None and cells.ndim:
+                places += map(self.variables.variable_at, cells.ravel().tolist())
+            elif sum(map((pending := f"{pending} {word}").count, "({")) <= sum(map(pending.count, ")}")):
+                places, pending = [*places, *self.numbers(pending)], ""
+        return places + self.numbers(pending)
+
+    def without_holes(self, places: list[Term | None]) -> list[Term]:
+        if None in places:
+            raise UnsupportedError(f"<{self.element.tag}> is given a cell of an array that is no variable")
+        return [term for term in places if term is not None]
+
+    def indexed(self, which: int = 0) -> dict[int, Term]:
+        """The terms of a list by their index."""
+        lists = self.element.findall("list")
+        if len(lists) > 1 and self.element.tag != "channel":
+            raise InputError(f"<{self.element.tag}> needs one <list>, not {len(lists)}")
+        text = self.content(lists[which]) if lists else self.text("list", bare=True)
+        start = integer(lists[which].get("startIndex", "0")) if lists else 0
+        return {i: term for i, term in enumerate(self.places(text), start) if term is not None}
+
+    def weighted(self, tag: str, bare: bool = False) -> list[Term]:
+        """The terms of the list, times those of the child `tag` if there is one."""
+        if not self.has(tag):
+            return self.terms("list", bare)
+        lists = [self.places(self.text(child)) for child in ("list", tag)]
+        if len(lists[0]) != len(lists[1]):
+            lists = [[term for term in places if term is not None] for places in lists]
+        if len(lists[0]) != len(lists[1]):
+            raise InputError(f"there are {len(lists[1])} coefficients for {len(lists[0])} terms")
+        pairs = [(factor, term) for term, factor in zip(*lists, strict=True) if term is not None]
+        return [Call("mul", (*self.without_holes([factor]), term)) for factor, term in pairs]
+
+    def option(self, tag: str | None, name: str, default: str) -> str:
+        """An attribute of the child with this tag or, without one, of the constraint."""
+        element = self.element if tag is None else self.element.find(tag)
+        return default if element is None else element.get(name, default).strip()
+
+    def flag(self, tag: str | None, name: str, default: bool = False) -> bool:
+        if (text := self.option(tag, name, str(default)).lower()) not in ("true", "false", "1", "0"):
+            raise InputError(f"{name} must be true or false, not {text[:40]!r}")
+        return text in ("true", "1")
+
+    def rank(self, tag: str | None) -> str:
+        if (rank := self.option(tag, "rank", "any")) not in ("any", "first", "last"):
+            raise UnsupportedError(f"the rank {rank[:40]!r} is not supported")
+        return rank
+
+    def order(self) -> str:
+        relation = _CASES.get(self.element.get("case", "")) or self.text("operator").strip().lower()
+        if relation not in ORDERS:
+            known = ", ".join(ORDERS)
+            raise InputError(
+                f"the operator of <{self.element.tag}> must be one of {known}, not {relation[:40]!r}"
+            )
+        return relation
 
     def constants(self, text: str) -> list[int]:
         terms = self.numbers(text)
@@ -107,7 +173,7 @@ class Statement:
         if text.startswith("("):
             rows: list[list[Term | None]] = [list(row) for row in self.tuples("matrix")]
         elif (cells := self.variables.select(text)) is not None and cells.ndim == 2:
-            rows = [[name if name in self.tabulator.model.domains else None for name in row] for row in cells]
+            rows = [list(map(self.variables.variable_at, row)) for row in cells]
         else:
             raise InputError(f"{text[:40]!r} is not a matrix: write it like x[][] or (a,b)(c,d)")
         if len(set(map(len, rows))) > 1:
@@ -115,7 +181,12 @@ class Statement:
         return rows
 
     def condition(self) -> Condition:
-        text = self.text("condition").strip()
+        return self._condition(self.text("condition").strip())
+
+    def conditions(self, text: str) -> list[Condition]:
+        return [self._condition(part.strip()) for part in re.split(r"(?<=\))\s*(?=\()", text)]
+
+    def _condition(self, text: str) -> Condition:
         match = _CONDITION.fullmatch(text)
         if match is None or (operator := match[1].lower()) not in (*COMPARISONS, *MEMBERSHIPS):
             raise InputError(f"cannot read the condition {text[:40]!r}: write it like (le,10) or (in,1..5)")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.formats.xcsp.values import integer, interval
+from relcsp.formats.xcsp.values import integer, integer_set, interval
 from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.errors import InputError, UnsupportedError
+from relcsp.model.errors import InputError
 from relcsp.model.rows import Rows
 from relcsp.model.values import ANY
 
@@ -17,9 +17,13 @@ from relcsp.model.values import ANY
 _CHUNK = 2**17
 _KINDS = bytes.maketrans(b"123456789+-*\t\n\r", b"0" * 12 + b" " * 3)
 _DIGITS = bytes(code - 48 if 48 <= code <= 57 else 0 for code in range(256))
-_RESTRICTIONS = tuple("=\u2260\u2264\u2265\ufe64\ufe65\u2201")
+# How the cells of hybrid tables begin.
+RELATIONS = {"=": "eq", "\u2260": "ne", "\u2264": "le", "\u2265": "ge", "\ufe64": "lt", "\ufe65": "gt"}
+COMPLEMENT = "\u2201"
+# Beyond every integer that a file may have.
+_FAR = 2**60
 _TUPLE = re.compile(r"\s*\(([^()]*)\)\s*")
-_CELL = re.compile(r"(?:^|(?<=,))\s*+(\{[^{}]*+\}|[^,{}]*+)\s*+,")
+_CELL = re.compile(r"(?:^|(?<=,))\s*+([^,{}]?\{[^{}]*+\}|[^,{}]*+)\s*+,")
 
 
 def barred_rows(text: str, arity: int) -> Rows:
@@ -70,12 +74,18 @@ def split_tuples(text: str) -> Iterator[list[str]]:
 def _cell(word: str, symbolic: bool) -> Any:
     if word == "*":
         return ANY
-    if word.startswith(_RESTRICTIONS):
-        raise UnsupportedError(f"cells of hybrid tables such as {word[:20]!r} are not supported")
+    relation = "ne" if word[:1] == COMPLEMENT else RELATIONS.get(word[:1])
+    word = word[1:].strip() if relation else word
     members = word[1:-1].replace(",", " ").split() if word.startswith("{") else [word]
     if symbolic:
         return frozenset(members)
-    return tuple(map(interval, members))
+    if relation in (None, "eq"):
+        return tuple(map(interval, members))
+    if relation == "ne":
+        ends = [end for part in integer_set(members).ranges for end in (part.start, part.stop)]
+        return tuple(map(range, [-_FAR, *ends[1::2]], [*ends[::2], _FAR]))
+    edge = integer(word) + (relation in ("le", "gt"))
+    return range(-_FAR, edge) if relation in ("le", "lt") else range(edge, _FAR)
 
 
 def _integer_rows(text: str, arity: int, closer: str, shape: bytes) -> Rows | None:

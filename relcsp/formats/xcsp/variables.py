@@ -26,7 +26,9 @@ class Variables:
         self.identifiers: set[str] = set()
         # The names of an array's cells. A cell that is given no domain is not a variable.
         self._arrays: dict[str, Array] = {}
+        self.has_holes = False
         self._cells = 0
+        self._named_domains: dict[str, Domain] = {}
         self._domains: dict[object, Domain] = {}
 
     def declare(self, element: Element) -> None:
@@ -75,6 +77,9 @@ class Variables:
             picks.append(slice(span.start, span.stop) if not index or ".." in index else span.start)
         return np.asarray(array[tuple(picks)], object)
 
+    def variable_at(self, cell: str) -> str | None:
+        return cell if cell in self.model.domains else None
+
     def is_symbolic(self, name: str) -> bool:
         return isinstance(self.model.domains[name], Listed)
 
@@ -99,6 +104,7 @@ class Variables:
             domains = self._cell_domains(name, names, element, kind)
         else:
             domains = [self._domain(element, kind)] * len(names)
+        self.has_holes |= None in domains
         for cell, domain in zip(names, domains, strict=True):
             limits.check()
             if domain is not None:
@@ -111,6 +117,8 @@ class Variables:
             if child.tag != "domain":
                 raise InputError(f"<{child.tag}> is not expected inside <array>")
             domain = self._domain(child, kind)
+            if "id" in child.attrib:
+                self._named_domains[child.attrib["id"]] = domain
             for word in attribute(child, "for").split():
                 if word == "others":
                     others = domain
@@ -121,12 +129,14 @@ class Variables:
         return [given.get(cell, others) for cell in names]
 
     def _domain(self, element: Element, kind: str) -> Domain:
-        if (original := element.get("as")) is not None:
+        if (original := element.get("as")) in self._named_domains:
+            return self._named_domains[original]
+        if original is not None:
             found = {
                 self.model.domains[n] for n in self.expand(original) or self.expand(original + "[]") or ()
             }
             if len(found) != 1 or (domain := found.pop()) is None:
-                raise InputError(f"as={original!r} names no earlier variable")
+                raise InputError(f"as={original!r} names no earlier variable or domain")
             return domain
         words = text_of(element).split()
         if (key := (kind, *words)) not in self._domains:

@@ -4,6 +4,7 @@ import re
 from typing import TypeVar
 from xml.etree.ElementTree import Element
 
+from relcsp.formats.xcsp import attributes
 from relcsp.formats.xcsp.document import Document, attribute, text_of
 from relcsp.formats.xcsp.expressions import parse_term, require_numbers
 from relcsp.formats.xcsp.tuples import barred_rows
@@ -46,6 +47,7 @@ class Reader2:
         with self.document.locating_errors():
             for section in self.document.root:
                 self._check_section(self.document.at(section))
+            attributes.refuse_unknown(self.document, attributes.VERSION_2, "presentation")
             steps = (self._domain, self._variable, self._reference, self._reference, self._constraint)
             for section_tag, step in zip(_SECTIONS, steps, strict=True):
                 for element in self.document.root.iterfind(f"{section_tag}/*"):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
+from relcsp.formats.xcsp import attributes
 from relcsp.formats.xcsp.constraints import CONSTRAINTS
 from relcsp.formats.xcsp.document import Document
 from relcsp.formats.xcsp.statement import Statement
@@ -12,12 +13,15 @@ from relcsp.formats.xcsp.variables import Variables
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.tabulation import constraints
+from relcsp.tabulation.globals.counting import distinct_values
+from relcsp.tabulation.globals.ordering import in_dictionary_order
 from relcsp.tabulation.tabulator import Tabulator
 from relcsp.tabulation.terms import Term, joined
 
-# These change what a constraint means, so to pass over one would be to solve another problem.
-_MODIFIERS = frozenset(["reifiedBy", "hreifiedFrom", "hreifiedTo", "type", "violationCost", "defaultCost"])
-_AGGREGATES = {"sum": "add", "minimum": "min", "maximum": "max"}
+_AGGREGATES = {"sum": "add", "product": "mul", "minimum": "min", "maximum": "max"}
+_OF_LISTS = (*_AGGREGATES, "nValues", "lex")
+# The place of a term in their lists matters.
+_INDEXING = ("element", "channel", "circuit", "maximum", "minimum", "maximumArg", "minimumArg")
 
 
 class Reader3:
@@ -39,6 +43,7 @@ class Reader3:
             # Whatever is unsupported is named before any time goes on tabulation.
             stated = [found for section in root.iterfind("constraints") for found in self._stated(section)]
             goals = list(map(self._checked_objective, root.iterfind("objectives/*")))
+            attributes.refuse_unknown(self.document, attributes.VERSION_3, "annotations")
             if len(goals) > 1:
                 raise UnsupportedError("several objectives are not supported")
             for element in root.iterfind("variables/*"):
@@ -51,7 +56,6 @@ class Reader3:
 
     def _stated(self, block: Element) -> Iterator[Element]:
         """The constraints, groups and slides in a block and its blocks."""
-        _refuse_modifiers(block)
         for element in map(self.document.at, block):
             if element.tag == "block":
                 yield from self._stated(element)
@@ -59,8 +63,6 @@ class Reader3:
             template = _template(element)
             if template.tag not in CONSTRAINTS:
                 raise UnsupportedError(f"the constraint <{template.tag}> is not supported")
-            _refuse_modifiers(element)
-            _refuse_modifiers(template)
             _require_children(template, CONSTRAINTS[template.tag].children)
             yield element
 
@@ -87,7 +89,10 @@ class Reader3:
 
     def _group(self, group: Element) -> Iterator[Sequence[Term]]:
         plain = self._statement(group)
+        minds_holes = self.variables.has_holes and _template(group).tag in _INDEXING
         for element in group.iterfind("args"):
+            if minds_holes:
+                plain.without_holes(plain.places(plain.content(self.document.at(element))))
             yield plain.parse(plain.content(self.document.at(element)))
 
     def _slide(self, slide: Element, parameters: int) -> Iterator[Sequence[Term]]:
@@ -98,7 +103,7 @@ class Reader3:
         if not lists or not all(lists) or min(offsets + widths) < 1:
             raise InputError("<slide> needs lists of variables, with an offset and a collect of 1 or more")
         self.document.bounds.enforce("max_array", sum(widths), "terms in one list")
-        circular = slide.get("circular") == "true"
+        circular = plain.flag(None, "circular")
         for step in range(-(-len(lists[0]) // offsets[0])):
             self.document.at(slide)
             windows = [
@@ -111,21 +116,32 @@ class Reader3:
     def _checked_objective(self, element: Element) -> Element:
         if self.document.at(element).tag not in ("minimize", "maximize"):
             raise UnsupportedError(f"<{element.tag}> is not supported inside <objectives>")
-        if (kind := element.get("type", "expression")) not in ("expression", *_AGGREGATES):
+        if (kind := element.get("type", "expression")) not in ("expression", *_OF_LISTS):
             raise UnsupportedError(f"objectives of type {kind!r} are not supported")
-        _require_children(element, ("list", "coeffs") if kind in _AGGREGATES else ())
+        _require_children(element, ("list", "coeffs") if kind in _OF_LISTS else ())
         return element
 
     def _objective(self, element: Element) -> None:
-        statement = self._statement(element)
-        if (aggregate := _AGGREGATES.get(element.get("type", ""))) is None:
-            term = statement.term("list", bare=True)
-        elif terms := statement.terms("list", bare=True):
-            term = joined(aggregate, constraints.weighted(terms, statement.optional_terms("coeffs")))
-        else:
+        statement, kind = self._statement(element), element.get("type")
+        name, maximize = (
+            self.document.constraint_name(element.get("id"), "objective"),
+            element.tag == "maximize",
+        )
+        if kind not in _OF_LISTS:
+            constraints.objective(self.tabulator, name, statement.term("list", bare=True), maximize)
+        elif not (terms := statement.weighted("coeffs", bare=True)):
             raise InputError("the objective's list is empty")
-        name = self.document.constraint_name(element.get("id"), "objective")
-        constraints.objective(self.tabulator, name, term, element.tag == "maximize")
+        elif kind == "nValues":
+            term = distinct_values(self.tabulator, name, terms)
+            constraints.objective(
+                self.tabulator, name, term, maximize, lambda m: len(set(map(m.value, terms)))
+            )
+        elif kind == "lex":
+            constraints.objective(
+                self.tabulator, name, in_dictionary_order(self.tabulator, name, terms), maximize
+            )
+        else:
+            constraints.objective(self.tabulator, name, joined(_AGGREGATES[kind], terms), maximize)
 
 
 def _template(element: Element) -> Element:
@@ -136,13 +152,6 @@ def _template(element: Element) -> Element:
     if len(found) != 1:
         raise InputError(f"<{element.tag}> must hold one constraint, not {len(found)}")
     return found[0]
-
-
-def _refuse_modifiers(element: Element) -> None:
-    for name in sorted(_MODIFIERS.intersection(element.attrib)):
-        # Tables with sets and ranges bear this type. Their other kinds of cell are refused when read.
-        if (element.tag, name, element.attrib[name]) != ("extension", "type", "hybrid-1"):
-            raise UnsupportedError(f'<{element.tag} {name}="{element.attrib[name]}"> is not supported')
 
 
 def _require_children(element: Element, known: Sequence[str]) -> None:
