@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from relcsp.formats.description import Description, describe
 from relcsp.model import coding, limits
@@ -20,11 +20,9 @@ from relcsp.solving import result
 from relcsp.solving.result import Result
 from relcsp.space.compiled import Compiled
 from relcsp.space.explaining import Explanation
+from relcsp.space.lazy import pa
 from relcsp.space.space import Space
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 class Problem:

@@ -1,15 +1,11 @@
-"""Completing, rooting and converting decompositions."""
+"""Completing and rooting decompositions."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
 
 from relcsp.model import limits
 from relcsp.model.errors import require_one_of
 from relcsp.structure.decomposition import Decomposition, Hypergraph
 from relcsp.structure.validation import hosts, unplaced_edges
-
-if TYPE_CHECKING:
-    import networkx
 
 COMPLETIONS = ("leaf", "cover")
 
@@ -57,14 +53,3 @@ def rerooted(tree: Decomposition, preferred: Iterable[int]) -> Decomposition:
     """Each tree's root becomes its first node in `preferred`. Only the special condition can be lost."""
     nodes, parents = hung(links_of(tree), [*preferred, *range(len(tree.parents))])
     return Decomposition(parents, tuple(tree.bags[n] for n in nodes), tuple(tree.covers[n] for n in nodes))
-
-
-def to_networkx(tree: Decomposition, vertices: Sequence[str], edges: Sequence[str]) -> "networkx.DiGraph":
-    """Arcs run from parent to child, and each node has its `bag` and `cover` under the given names."""
-    import networkx
-
-    result = networkx.DiGraph(width=tree.width)
-    for node, (bag, cover) in enumerate(zip(tree.bags, tree.covers, strict=True)):
-        result.add_node(node, bag=[vertices[v] for v in sorted(bag)], cover=[edges[e] for e in cover])
-    result.add_edges_from((parent, node) for node, parent in enumerate(tree.parents) if parent >= 0)
-    return result

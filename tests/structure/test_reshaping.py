@@ -1,12 +1,11 @@
-import networkx
 import pytest
 from hypothesis import given
 
 from relcsp.structure.decomposition import Decomposition, Hypergraph
 from relcsp.structure.narrowest import narrowed
-from relcsp.structure.reshaping import completed, rerooted, to_networkx
+from relcsp.structure.reshaping import completed, rerooted
 from relcsp.structure.validation import conditions, faults
-from tests.structure.graphs import EXAMPLE, hypergraphs
+from tests.structure.graphs import hypergraphs
 
 PATH = Hypergraph(4, ((0, 1), (1, 2), (2, 3)))
 
@@ -55,11 +54,3 @@ def test_one_completion_keeps_the_width_and_the_other_the_nodes(graph):
     added = sum(map(len, covers.covers)) - sum(map(len, tree.covers))
     assert len(leaves.bags) - len(tree.bags) == added
     assert conditions(graph, tree)["complete"] == (added == 0)
-
-
-def test_conversion_to_networkx():
-    tree = narrowed(EXAMPLE).best
-    result = to_networkx(tree, [f"X{v}" for v in range(17)], [f"C{e + 1}" for e in range(9)])
-    assert networkx.is_arborescence(result)
-    assert result.graph["width"] == max(len(cover) for _, cover in result.nodes(data="cover")) == 2
-    assert any({"X12", "X14", "X15", "X16"} <= set(bag) for _, bag in result.nodes(data="bag"))
