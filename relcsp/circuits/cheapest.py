@@ -33,12 +33,18 @@ def least(circuit: Circuit, inputs: Array) -> Array:
     return circuit.evaluate(np.minimum, np.add, inputs)
 
 
-def least_around(circuit: Circuit, below: Array) -> Array:
-    """For each node, the least that the rest of a solution adds to it, given each node's `least`."""
+def least_around(circuit: Circuit, below: Array, through: Array | None = None) -> Array:
+    """For each node, the least that the rest of a solution adds to it, given each node's `least`.
+
+    Solutions set out from the root, or else from each node with the total that `through` has for it.
+    """
     dead = below == math.inf
     finite = np.where(dead, 0, below)
-    around = np.full(circuit.nodes, math.inf, below.dtype)
-    around[circuit.root] = 0
+    if through is None:
+        around = np.full(circuit.nodes, math.inf, below.dtype)
+        around[circuit.root] = 0
+    else:
+        around = through - finite
     for is_and, first, _, children, starts, parents in reversed(circuit.layers):
         limits.check()
         added = around.take(parents)
@@ -69,9 +75,14 @@ def branches(circuit: Circuit, below: Array, node: int) -> Branches:
     children = circuit.children[circuit.starts[gate] : circuit.starts[gate + 1]]
     if circuit.is_and[gate]:
         return children.tolist(), None
-    totals = below[children]
-    order = totals.argsort(kind="stable")[: np.count_nonzero(totals < math.inf)]
-    return children[order].tolist(), [int(total) for total in totals[order].tolist()]
+    ways, totals = ranked(below[children], len(children))
+    return children[ways].tolist(), totals
+
+
+def ranked(totals: Array, count: int) -> tuple[Array, list[int]]:
+    """Where the least finite totals are, at most so many, and those totals."""
+    order = totals.argsort(kind="stable")[: min(count, np.count_nonzero(totals < math.inf))]
+    return order, [int(total) for total in totals[order].tolist()]
 
 
 def in_order(

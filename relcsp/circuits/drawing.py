@@ -88,7 +88,14 @@ class _Walker:
 class Sampler(_Walker):
     def batches(self, count: int, seed: int | None) -> Iterator[Array]:
         """Independent and exactly uniform."""
-        generator, bits, circuit = np.random.default_rng(seed), _THRESHOLD_BITS, self.circuit
+        choose = self.chooser(np.random.default_rng(seed))
+        for start in range(0, count if self.total else 0, self.batch_rows):
+            limits.report("sampling", start, count)
+            rows = min(self.batch_rows, count - start)
+            yield self.descend(np.array([np.full(rows, self.circuit.root), np.arange(rows)]), rows, choose)
+
+    def chooser(self, generator: np.random.Generator) -> Callable[[Array, Array], Array]:
+        bits, circuit = _THRESHOLD_BITS, self.circuit
         running = self.running.astype(object)
         totals = np.maximum(self.counts[circuit.inputs :], 1).astype(object)[self.gate_of_edge]
         is_or = ~circuit.is_and[self.gate_of_edge]
@@ -108,10 +115,7 @@ class Sampler(_Walker):
                     edges[entry] += 1
             return edges
 
-        for start in range(0, count if self.total else 0, self.batch_rows):
-            limits.report("sampling", start, count)
-            rows = min(self.batch_rows, count - start)
-            yield self.descend(np.array([np.full(rows, circuit.root), np.arange(rows)]), rows, choose)
+        return choose
 
 
 class Lister(_Walker):
@@ -145,13 +149,17 @@ class Lister(_Walker):
                 for node, ranks, _ in factors
             ]
             most = max(len(ranks) for _, ranks, _ in factors)
-            found = self.descend(np.concatenate(entries, axis=1), most, self._choose, self._share)
+            found = self.unranked(np.concatenate(entries, axis=1), most)
             codes = found[:, :1].repeat(rows, axis=1)
             for node, ranks, picks in factors:
                 if len(ranks) > 1:
                     variables = self._variables_of(node)
                     codes[variables] = found[variables, : len(ranks)].take(picks, axis=1)
             yield codes
+
+    def unranked(self, entries: Array, count: int) -> Array:
+        """The solutions that take these ranks in these nodes, with entries as for `descend`."""
+        return self.descend(entries, count, self._choose, self._share)
 
     def _factors(self, start: int, rows: int) -> Iterator[tuple[int, Array, Array]]:
         """A batch as a product: nodes, the few ranks that each takes, and which of them each row has.

@@ -30,6 +30,7 @@ def used(circuit: Circuit, on: Array) -> Array:
     reached = np.zeros(circuit.nodes, bool)
     reached[circuit.root] = alive[circuit.root]
     for layer in reversed(circuit.layers):
+        limits.check()
         children = layer.children[reached.take(layer.parents)]
         reached[children] = alive.take(children)
     return reached[: circuit.inputs]
@@ -50,10 +51,14 @@ def alternatives(circuit: Circuit, on: Array) -> Array:
     return reached[: circuit.inputs]
 
 
-def uses(circuit: Circuit, below: Array) -> Array:
-    """In how many solutions each input is, given each node's count."""
-    through = np.zeros(circuit.nodes, below.dtype)
-    through[circuit.root] = below[circuit.root]
+def uses(circuit: Circuit, below: Array, through: Array | None = None) -> Array:
+    """In how many solutions each input is, given each node's count.
+
+    Solutions set out from the root, or else as many from each node as `through` says.
+    """
+    if through is None:
+        through = np.zeros(circuit.nodes, below.dtype)
+        through[circuit.root] = below[circuit.root]
     for is_and, first, stop, children, _, parents in reversed(circuit.layers):
         limits.check()
         share = through[first:stop]

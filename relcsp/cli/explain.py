@@ -11,7 +11,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     explanation = arguments.space_of(args).explain()
     if args.json:
-        nothing: dict[str, object] = {"choices": {}, "constraints": [], "give_up": {}}
+        nothing: dict[str, object] = {
+            "choices": {},
+            "constraints": [],
+            "give_up": {},
+            "rules": [],
+            "details": {},
+        }
         say_json(
             {"status": "UNSAT" if explanation else "SAT"} | (vars(explanation) if explanation else nothing)
         )

@@ -1,12 +1,10 @@
 import argparse
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from relcsp.cli import arguments
 from relcsp.cli.printing import cell, say, say_json
-from relcsp.formats.saved import is_saved_space
-from relcsp.space.linting import Findings, lint
+from relcsp.space.linting import Findings
 
 _MOST_ROWS_SHOWN = 5
 _MOST_VALUES_SHOWN = 30
@@ -17,20 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    problem = None if is_saved_space(args.input) else arguments.problem_of(args)
-    space, derived, dropped = arguments.space_of(args, problem), set[str](), Counter[str]()
-    if problem is not None:
-        derived = set(problem._stated().meanings)
-        for listing in problem._stated().listings:
-            dropped[listing.name] += listing.rows.length * (len(set(listing.scope)) == len(listing.scope) > 0)
-        for constraint in space._compiled.network.constraints:
-            dropped[constraint.name] -= len(constraint.table)
-    findings = lint(
-        space, derived, {name: n for name, n in (+dropped).items() if name and name not in derived}
-    )
+    space = arguments.space_of(args)
+    findings, solvable = space.lint(), space.explain(constraints=False) is None
     if args.json:
-        say_json({"status": "SAT" if space.count() else "UNSAT"} | vars(findings))
-    elif not space.count():
+        say_json({"status": "SAT" if solvable else "UNSAT"} | vars(findings))
+    elif not solvable:
         say("There is no solution, so no value can be chosen: `relcsp explain` says why.")
     else:
         say("\n".join(_lines(findings)) or "Nothing to report.")

@@ -1,22 +1,26 @@
 import argparse
 
-from relcsp.cli import arguments
+from relcsp.cli import arguments, costs
 from relcsp.cli.printing import say, say_table
 from relcsp.model.values import digits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_question(parser)
+    costs.add_costs(parser, "add each value's lowest and highest total of")
 
 
 def run(args: argparse.Namespace) -> None:
     space = arguments.space_of(args)
-    rows = [
-        (name, value, digits(count) if args.json else count)
-        for name, (values, counts) in space._options().items()
-        for value, count in zip(values.tolist(), counts.tolist(), strict=True)
-    ]
-    if args.json or space.count():
-        say_table(["variable", "value", "count"], rows, args.json)
+    counts, ranges = space.counts(), args.cost and space.ranges(costs.costs_of(args))
+    rows = (
+        (name, value, digits(count) if args.json else count, *(ranges[name][value] if ranges else ()))
+        for name, own in counts.items()
+        for value, count in own.items()
+    )
+    if args.json or any(counts.values()) or space.count():
+        say_table(
+            ["variable", "value", "count", *(["lowest", "highest"] if args.cost else [])], rows, args.json
+        )
     else:
         say("There is no solution: `relcsp explain` says why.")

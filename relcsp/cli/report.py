@@ -4,7 +4,6 @@ from pathlib import Path
 from relcsp.cli import arguments
 from relcsp.cli.printing import say, say_json
 from relcsp.model.files import replacing
-from relcsp.space.report import report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with replacing(args.output, source=args.input) as draft:
-        page = report(arguments.space_of(args), Path(args.input).absolute().name)
+        page = arguments.space_of(args).report(Path(args.input).absolute().name)
         draft.write_text(page, encoding="utf-8", errors="replace")
     if args.json:
         say_json({"output": args.output})

@@ -55,6 +55,9 @@ class Answers(Protocol):
     def rows_in_use(self, scope: tuple[int, ...], table: Table) -> Array:
         """Which of the table's rows hold part of some solution."""
 
+    def unused_rows(self, scope: tuple[int, ...], table: Table) -> Table:
+        """The others, of one of the network's own tables."""
+
 
 class CircuitAnswers:
     """Holding a variable only switches some of the circuit's inputs off."""
@@ -103,3 +106,6 @@ class CircuitAnswers:
 
     def rows_in_use(self, scope: tuple[int, ...], table: Table) -> Array:
         return tallies.rows_in_use(self.circuit, self.on, scope, table)
+
+    def unused_rows(self, scope: tuple[int, ...], table: Table) -> Table:
+        return table.take(~self.rows_in_use(scope, table))

@@ -1,6 +1,7 @@
 """A user's choices: for some variables, the positions in their domains that remain."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook, Variable
-from relcsp.model.errors import InputError
+from relcsp.model.errors import InputError, note
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
 from relcsp.model.values import ANY, all_values, domain_of, is_collection
@@ -16,17 +17,56 @@ from relcsp.model.values import ANY, all_values, domain_of, is_collection
 Choices = Mapping[int, Array]
 
 
-def stacked(codebook: Codebook, earlier: Choices, choices: Mapping[str, Any]) -> Choices:
-    if not isinstance(choices, Mapping):
-        raise InputError(f"give choices as a dict such as {{'size': 28}}, not {choices!r}")
-    result = dict(earlier)
-    for name, choice in choices.items():
-        number = codebook.number(name)
-        if (positions := _positions(codebook.variables[number], choice)) is not None:
+def chosen(codebook: Codebook, choices: Mapping[str, Any], skipped: Container[str] = ()) -> Choices:
+    """Names that are `skipped`, and no variable's, mean nothing."""
+    found = (
+        (number, _positions(codebook.variables[number], choice))
+        for number, choice in _numbered(codebook, choices, skipped)
+    )
+    return {number: positions for number, positions in found if positions is not None}
+
+
+def wished(codebook: Codebook, wishes: Mapping[str, Any], skipped: Container[str] = ()) -> Choices:
+    """As `chosen`, but an unknown value, as in an old order, is a wish that cannot be granted."""
+    result = {}
+    for number, wish in _numbered(codebook, wishes, skipped):
+        variable = codebook.variables[number]
+        try:
+            positions = None if wish is None else _positions(variable, wish)
+        except InputError as error:
+            note(str(error))
+            known = []
+            for value in _values(wish):
+                with suppress(InputError):
+                    known.append(variable.position(value))
+            positions = np.unique(np.array(known, np.int64))
+        if positions is not None:
+            result[number] = positions
+    return result
+
+
+def narrowed(*stack: Choices) -> Choices:
+    """What all of these leave."""
+    result: dict[int, Array] = {}
+    for choices in stack:
+        for number, positions in choices.items():
             result[number] = (
                 np.intersect1d(positions, result[number], True) if number in result else positions
             )
     return result
+
+
+def _numbered(
+    codebook: Codebook, choices: Mapping[str, Any], skipped: Container[str]
+) -> list[tuple[int, Any]]:
+    if not isinstance(choices, Mapping):
+        raise InputError(f"give choices as a dict such as {{'size': 28}}, not {choices!r}")
+    return [(codebook.number(n), c) for n, c in choices.items() if n in codebook.visible or n not in skipped]
+
+
+def _values(choice: Any) -> list[Any]:
+    choice = choice.to_pylist() if hasattr(choice, "to_pylist") else choice
+    return list(choice) if is_collection(choice) and not isinstance(choice, Mapping) else [choice]
 
 
 def _positions(variable: Variable, choice: Any) -> Array | None:
@@ -38,18 +78,17 @@ def _positions(variable: Variable, choice: Any) -> Array | None:
         if (positions >= 0).all():
             return np.sort(positions)
         choice = wanted.at((positions < 0).nonzero()[0][:1])
-    choice = choice.to_pylist() if hasattr(choice, "to_pylist") else choice
-    values = list(choice) if is_collection(choice) and not isinstance(choice, Mapping) else [choice]
+    values = _values(choice)
     if any(value is ANY for value in values):
         return None
     return np.array(sorted({variable.position(value) for value in values}), np.int64)
 
 
 def as_constraint(codebook: Codebook, number: int, positions: Array) -> Constraint:
-    """On the variable alone, unless the choice has values that share the last code of a very large domain."""
+    """On the variable alone, unless the choice has values that share a code in a very large domain."""
     variable, spelled = codebook.variables[number], codebook.spell(number, positions)
     scope = codebook.carriers(number)
-    if variable.size - 1 not in spelled[0]:
+    if spelled[0].max(initial=-1) < variable.singles:
         scope, spelled = scope[:1], spelled[:1]
     return Constraint(scope, Table.plain(spelled, [codebook.variables[v].size for v in scope]))
 

@@ -1,6 +1,6 @@
 """A user's costs as integers on the network's variables. Decimals are scaled, so money stays exact."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from numbers import Integral
@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcsp.compression.ctuples import complement, disjoint
+from relcsp.compression.ctuples import disjoint
 from relcsp.model.arrays import Array
-from relcsp.model.codebook import Codebook
-from relcsp.model.declarations import Listing
+from relcsp.model.codebook import Codebook, Variable
 from relcsp.model.errors import InputError, suggestion
 from relcsp.model.network import Constraint
 from relcsp.model.rows import Rows
 from relcsp.model.table import Table
-from relcsp.space.choices import as_constraint
+from relcsp.model.values import Ranges, kind_of
+from relcsp.space.answers import Prices
+from relcsp.space.conditions import Condition, labelled, spelled
+from relcsp.space.selection import Selection
 
 # The positions in a variable's domain that a solution may have.
 Possible = Callable[[int], Array]
@@ -24,12 +26,14 @@ Possible = Callable[[int], Array]
 _MOST_DECIMAL_PLACES = 30
 
 
-class _PriceList(NamedTuple):
-    """Row r has the values at `positions[:, r]` and costs `amounts[which[r]]`."""
+Amount = int | Decimal
 
-    numbers: tuple[int, ...]
-    positions: Array
-    amounts: list[Decimal]
+
+class _PriceList(NamedTuple):
+    """Row r has the values at `positions[variable][r]` and costs `amounts[which[r]]`."""
+
+    positions: dict[int, Array]
+    amounts: list[Amount]
     which: Array
 
 
@@ -42,59 +46,85 @@ class Costs:
     sizes: list[int] = field(default_factory=list)
     tables: list[Constraint] = field(default_factory=list)
 
-    def amount(self, total: int) -> int | Decimal:
+    def amount(self, total: int) -> Amount:
         return Decimal(f"{total}e-{self.places}") if self.places else total
+
+    def copy(self) -> "Costs":
+        return Costs(self.places, dict(self.on_codes), list(self.sizes), list(self.tables))
+
+    def add(
+        self, codebook: Codebook, positions: dict[int, Array], units: Sequence[int], which: Array
+    ) -> None:
+        """Row r, with the values at `positions[variable][r]`, costs `units[which[r]]`."""
+        prices, (number, *others) = np.array(units, object), positions
+        if not others and not codebook.variables[number].rest:
+            added = np.zeros(codebook.variables[number].size, object)
+            added[positions[number]] = prices = prices[which]
+            agree = (added[positions[number]] == prices).all()
+            self.on_codes[number] = self.on_codes[number] + added if number in self.on_codes else added
+        else:
+            prices, labels = np.unique(prices, return_inverse=True)
+            # Label 0 is for the tuples that are not listed, which cost nothing.
+            prices, labels = np.append(np.array([0], object), prices), labels[which] + 1
+            rows, variable = spelled(codebook, positions), len(codebook.variables) + len(self.sizes)
+            both = Table.plain(np.vstack([rows.table.cells, labels]), [*rows.table.sizes, len(prices)])
+            agree = len(disjoint(rows.table)) == len(disjoint(both))
+            self.tables.append(labelled(rows, variable, labels, len(prices)))
+            self.sizes.append(len(prices))
+            self.on_codes[variable] = prices
+        if not agree:
+            names = ", ".join(codebook.variables[number].name for number in positions)
+            raise InputError(f"the costs on {names} give the same values two different costs")
+
+    def on(self, selection: Selection) -> tuple[Selection, Prices]:
+        """The selection with the variables that costs on rows need, and the prices of its variables."""
+        first, by = (
+            len(selection.codebook.variables),
+            len(selection.sizes) - len(selection.codebook.variables),
+        )
+        prices = {variable + by * (variable >= first): amounts for variable, amounts in self.on_codes.items()}
+        return selection.plus(Condition(sizes=tuple(self.sizes), tables=tuple(self.tables))), prices
 
 
 def read_costs(given: Any, codebook: Codebook, named: Mapping[str, Any], possible: Possible) -> Costs:
     lists = list(_price_lists(given, codebook, named, possible))
-    places = max((-int(amount.as_tuple().exponent) for found in lists for amount in found.amounts), default=0)
+    decimals = (amount for found in lists for amount in found.amounts if isinstance(amount, Decimal))
+    places = max((-int(amount.as_tuple().exponent) for amount in decimals), default=0)
     if places > _MOST_DECIMAL_PLACES:
         raise InputError(f"a cost has {places} decimal places: round it to {_MOST_DECIMAL_PLACES} or fewer")
     costs = Costs(max(places, 0))
-    for numbers, positions, amounts, which in lists:
-        ratios = [amount.as_integer_ratio() for amount in amounts]
-        scaled = [numerator * 10**costs.places // denominator for numerator, denominator in ratios]
-        prices, labels = np.unique(np.array([0, *scaled], object), return_inverse=True)
-        # Label 0 is for the tuples that are not listed, which cost nothing.
-        prices, labels = np.append(np.array([0], object), prices), labels[1:][which] + 1
-        spelled = [as_constraint(codebook, *pair) for pair in zip(numbers, positions, strict=True)]
-        scope = tuple(variable for column in spelled for variable in column.scope)
-        cells = np.vstack([column.table.cells for column in spelled])
-        rows = Table.plain(cells, [codebook.variables[variable].size for variable in scope])
-        if len(disjoint(rows)) < len(
-            disjoint(Table.plain(np.vstack([cells, labels]), [*rows.sizes, len(prices)]))
-        ):
-            names = ", ".join(codebook.variables[number].name for number in numbers)
-            raise InputError(f"the costs on {names} give the same values two different costs")
-        if len(scope) == 1:
-            added = np.zeros(rows.sizes[0], object)
-            added[cells[0]] = prices[labels]
-            costs.on_codes[scope[0]] = costs.on_codes.get(scope[0], 0) + added
-        else:
-            variable = len(codebook.variables) + len(costs.sizes)
-            costs.tables.append(labelled(Constraint(scope, rows), variable, labels, len(prices)))
-            costs.sizes.append(len(prices))
-            costs.on_codes[variable] = prices
+    unit = 10**costs.places
+    for positions, amounts, which in lists:
+        ratios = (amount.as_integer_ratio() for amount in amounts)
+        costs.add(codebook, positions, [above * unit // below for above, below in ratios], which)
     return costs
+
+
+def cost_named(name: str, codebook: Codebook, named: Mapping[str, Any]) -> str | None:
+    """The price list that a name means, if it means one."""
+    if name in named or name in codebook.visible:
+        return name if name in named else None
+    return next((known for known in named if known.casefold() == name.casefold()), None)
 
 
 def _price_lists(
     given: Any, codebook: Codebook, named: Mapping[str, Any], possible: Possible
 ) -> Iterator[_PriceList]:
-    if isinstance(given, str):
-        spellings = [name for name in named if name.casefold() == given.casefold()]
-        if given in named or (spellings and given not in codebook.visible):
-            yield from _price_lists(named[given if given in named else spellings[0]], codebook, {}, possible)
-        else:
-            yield _own(given, codebook, named, possible)
-    elif isinstance(given, Listing):
-        yield _from_rows(given.scope, given.rows, codebook, possible)
+    if isinstance(given, str) and (name := cost_named(given, codebook, named)) is not None:
+        # The costs of a table's rows are on a hidden variable.
+        numbers = {variable.name: number for number, variable in enumerate(codebook.variables)}
+        yield from (_from_dict(v, [numbers[v]], prices, codebook) for v, prices in named[name].items())
+    elif isinstance(given, str):
+        yield _own(given, codebook, named, possible)
+    elif hasattr(given, "_stated"):
+        yield from (_from_rows(t.scope, t.rows, codebook, possible) for t in given._stated().listings)
     elif isinstance(given, list | tuple):
         for item in given:
             yield from _price_lists(item, codebook, named, possible)
     elif isinstance(given, Mapping) and all(isinstance(prices, Mapping) for prices in given.values()):
-        yield from (_from_dict(scope, prices, codebook) for scope, prices in given.items())
+        for scope, prices in given.items():
+            names = scope if isinstance(scope, tuple) else (scope,)
+            yield _from_dict(scope, list(map(codebook.number, names)), prices, codebook)
     elif isinstance(given, Mapping) and "cost" not in given:
         raise InputError("give each variable's costs as a dict, such as {'size': {28: 40, 29: 55}}")
     else:
@@ -112,23 +142,33 @@ def _own(name: str, codebook: Codebook, named: Mapping[str, Any], possible: Poss
     if variable.domain.kind not in ("numbers", None):
         raise InputError(f"the variable {name!r} cannot be a cost: its values are {variable.domain.kind}")
     positions = possible(codebook.visible[name])
-    amounts = [_amount(value, name) for value in variable.domain.at(positions).tolist()]
-    return _PriceList((codebook.visible[name],), positions[None], amounts, np.arange(len(positions)))
+    values = variable.domain.at(positions)
+    amounts = values.tolist() if values.dtype.kind == "i" else [_amount(v, name) for v in values.tolist()]
+    return _PriceList({codebook.visible[name]: positions}, amounts, np.arange(len(positions)))
 
 
-def _from_dict(scope: Any, prices: Mapping[Any, Any], codebook: Codebook) -> _PriceList:
-    names = scope if isinstance(scope, tuple) else (scope,)
-    numbers = tuple(map(codebook.number, names))
+def _from_dict(scope: Any, numbers: list[int], prices: Mapping[Any, Any], codebook: Codebook) -> _PriceList:
     if not numbers or len(set(numbers)) < len(numbers):
         raise InputError(f"costs need one or more different variables, not {scope!r}")
-    positions = np.zeros((len(numbers), len(prices)), np.int64)
-    for row, key in enumerate(prices):
-        values = key if isinstance(scope, tuple) else (key,)
-        if not isinstance(values, tuple) or len(values) != len(numbers):
-            raise InputError(f"the costs on {scope!r} need {len(numbers)} values a row, not {key!r}")
-        positions[:, row] = [codebook.variables[n].position(v) for n, v in zip(numbers, values, strict=True)]
+    columns = [list(prices)]
+    if isinstance(scope, tuple):
+        for key in prices:
+            if not isinstance(key, tuple) or len(key) != len(numbers):
+                raise InputError(f"the costs on {scope!r} need {len(numbers)} values a row, not {key!r}")
+        columns = [[key[column] for key in prices] for column in range(len(numbers))]
+    positions = {n: _located(codebook.variables[n], keys) for n, keys in zip(numbers, columns, strict=True)}
     amounts = [_amount(amount, f"{scope} = {key!r}") for key, amount in prices.items()]
-    return _PriceList(numbers, positions, amounts, np.arange(len(amounts)))
+    return _PriceList(positions, amounts, np.arange(len(amounts)))
+
+
+def _located(variable: Variable, values: list[Any]) -> Array:
+    """All at once if they are of the domain's own kind."""
+    kinds = set(map(type, values))
+    if kinds in ({str}, {bool}, {float}) or (kinds == {int} and max(map(abs, values)) < 2**53):
+        array = np.array(values, object if kinds == {str} else None)
+        if kind_of(array) == variable.domain.kind and (found := variable.domain.locate(array)).min() >= 0:
+            return found
+    return np.array([variable.position(value) for value in values], np.int64)
 
 
 def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook, possible: Possible) -> _PriceList:
@@ -139,22 +179,27 @@ def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook, possible:
     picked, positions = np.arange(rows.length), list[Array]()
     for number, column in zip(numbers, columns.values(), strict=True):
         variable = codebook.variables[number]
-        known = np.array([variable.position(value) for value in column.values.tolist()], np.int64)
-        if any(members is None for members in column.sets):
-            known = np.append(known, possible(number))
-        sets = tuple(np.arange(len(column.values), len(known)) if s is None else s for s in column.sets)
+        known, sets = _located(variable, column.values.tolist()), []
+        for members in column.sets:
+            if members is None or isinstance(members, Ranges):
+                more = possible(number)
+                more = more if members is None else more[members.locate(variable.domain.at(more)) >= 0]
+                members, known = np.arange(len(known), len(known) + len(more)), np.append(known, more)
+            sets.append(members)
         cells = column.cells[picked].astype(np.int64)
         cells[cells >= len(column.values)] += len(known) - len(column.values)
-        kept, found = Table(cells[None], (len(known),), (sets,)).pairs(0)
+        kept, found = Table(cells[None], (len(known),), (tuple(sets),)).pairs(0)
         picked, positions = (
             picked[kept],
             [*(earlier[kept] for earlier in positions), known[found.astype(np.int64)]],
         )
     amounts = [_amount(value, "a row") for value in cost.values.tolist()]
-    return _PriceList(numbers, np.array(positions), amounts, cost.cells[picked])
+    return _PriceList(dict(zip(numbers, positions, strict=True)), amounts, cost.cells[picked])
 
 
-def _amount(cost: Any, what: str) -> Decimal:
+def _amount(cost: Any, what: str) -> Amount:
+    if type(cost) is int and abs(cost) < 2**63:
+        return cost
     try:
         # A float stands for the decimal that it is written as.
         amount = Decimal(int(cost)) if isinstance(cost, Integral) else Decimal(str(cost))
@@ -164,12 +209,3 @@ def _amount(cost: Any, what: str) -> Decimal:
         shown = f"{amount:.3e}" if amount.is_finite() else repr(cost)
         raise InputError(f"the cost of {what} must be a decimal number of at most 100 digits, not {shown}")
     return amount
-
-
-def labelled(rows: Constraint, variable: int, labels: Array, size: int) -> Constraint:
-    """The constraint that `variable` is the label of the plain row that holds, or 0 if none does."""
-    others = complement(rows.table)
-    cells = np.concatenate([rows.table.cells, others.cells], axis=1)
-    cells = np.vstack([cells, np.append(labels, np.zeros(len(others), np.int64))])
-    cells = cells.astype(np.min_scalar_type(max(cells.max(initial=0), size, *others.sizes)))
-    return Constraint((*rows.scope, variable), Table(cells, (*others.sizes, size), (*others.sets, ())))

@@ -1,21 +1,26 @@
 """Why choices are impossible, and which to give up."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from html import escape
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from relcsp.model import limits
-from relcsp.model.codebook import Codebook
-from relcsp.model.declarations import DEFINITION
-from relcsp.model.network import Constraint, Network, Objective
-from relcsp.solving import auto
-from relcsp.space.choices import Choices, as_constraint, as_values
-from relcsp.space.costs import labelled
+from relcsp.model.arrays import Array
+from relcsp.model.network import Constraint
+from relcsp.space.choices import as_values
+from relcsp.space.closest import closest, missed
+from relcsp.space.conditions import Condition
+from relcsp.space.conflicts import Conflict, minimal_conflict
+from relcsp.space.selection import Selection
 
-Item = TypeVar("Item")
+# A chosen variable's number, or a rule.
+Demand = int | Condition
+
+_MOST_RUNS_SHOWN = _MOST_VALUES_QUOTED = 8
+_MOST_TO_LOCATE = 50
 
 
 @dataclass(frozen=True)
@@ -23,106 +28,143 @@ class Explanation:
     """`choices` and `constraints` conflict, and would not without any one of them.
 
     `give_up` is a smallest set of all the choices whose removal leaves a solution, or None if none does.
+    In both, a rule that was given to `Space.where` is a key with the value True, and is listed in `rules`.
+    `details` quotes a constraint, or says where it was written.
     """
 
     choices: dict[str, Any]
     constraints: list[str]
     give_up: dict[str, Any] | None
+    rules: list[str] = field(default_factory=list, compare=False)
+    details: dict[str, str] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
-        rules = "".join(f"\n  - {name}" for name in self.constraints)
-        if self.give_up is None and not rules:
-            return "There is no solution: a variable has no values."
+        listed = "".join(
+            f"\n  - {name} ({self.details[name]})" if name in self.details else f"\n  - {name}"
+            for name in self.constraints
+        )
+        if self.give_up is None and not listed:
+            return "There is no solution, whatever is chosen."
         if self.give_up is None:
-            return f"There is no solution, whatever is chosen. These constraints conflict:{rules}\nRelax one."
+            return (
+                f"There is no solution, whatever is chosen. These constraints conflict:{listed}\nRelax one."
+            )
         if set() in self.choices.values():
             return f"The choices for {next(iter(self.choices))} have no value in common: give one of them up."
         together = " together" * (len(self.choices) > 1)
-        cause = f", because of:{rules}" if rules else "."
-        remedy = f"To get a solution, give up {_in_words(self.give_up)}."
-        return f"You cannot have {_in_words(self.choices)}{together}{cause}\n{remedy}"
+        cause = f", because of:{listed}" if listed else "."
+        remedy = f"To get a solution, give up {self._in_words(self.give_up)}."
+        return f"You cannot have {self._in_words(self.choices)}{together}{cause}\n{remedy}"
+
+    def _repr_html_(self) -> str:
+        first, *lines = map(escape, str(self).split("\n"))
+        items = "".join(f"<li>{line.removeprefix('  - ')}</li>" for line in lines[:-1])
+        return (
+            f"<p>{first}</p>"
+            + (f"<ul>{items}</ul>" if items else "")
+            + "".join(f"<p>{line}</p>" for line in lines[-1:])
+        )
+
+    def _in_words(self, choices: dict[str, Any]) -> str:
+        return " and ".join(
+            name if name in self.rules else _choice_in_words(name, choices[name]) for name in choices
+        )
 
 
-def _in_words(choices: dict[str, Any]) -> str:
-    return " and ".join(
+def _choice_in_words(name: str, choice: Any) -> str:
+    return (
         f"{name} in {{{', '.join(map(str, sorted(choice)))}}}"
         if isinstance(choice, set)
         else f"{name} = {choice}"
-        for name, choice in choices.items()
     )
 
 
-def explain(network: Network, codebook: Codebook, choices: Choices) -> Explanation | None:
-    chosen = {number: as_constraint(codebook, number, positions) for number, positions in choices.items()}
-    named: dict[str, list[Constraint]] = defaultdict(list)
-    for constraint in network.constraints:
-        named[constraint.name].append(constraint)
-    always = named.pop(DEFINITION, [])
-
-    def solvable(numbers: Iterable[int], names: Iterable[str]) -> bool:
-        tables = (
-            *always,
-            *(chosen[number] for number in numbers),
-            *(c for name in names for c in named[name]),
-        )
-        return auto.solve(Network(network.sizes, tables), {}) is not None
-
-    if solvable(chosen, named):
+def explain(selection: Selection, constraints: bool = True) -> Explanation | None:
+    if selection.exists():
         return None
-    numbers = minimal_conflict(list(chosen), lambda some: solvable(some, named))
-    nearest = [name for name in _names_by_distance(network, numbers) if name != DEFINITION]
-    names = set(minimal_conflict(nearest, lambda some: solvable(numbers, some)))
-    give_up = (
-        as_values(codebook, {n: choices[n] for n in _fewest_to_drop(network, chosen)}) if numbers else None
-    )
-    conflict = as_values(codebook, {number: choices[number] for number in numbers})
-    return Explanation(conflict, [name for name in named if name in names], give_up)
-
-
-def minimal_conflict(items: Sequence[Item], solvable: Callable[[list[Item]], bool]) -> list[Item]:
-    """Items that are unsolvable together, as all are, and each needed. Early items are preferred.
-
-    The last item of the shortest unsolvable prefix is needed; it is kept, and those before it are searched.
-    """
-    needed: list[Item] = []
-    end = len(items)
-    while end and solvable(needed):
-        limits.report("explaining", len(items) - end, len(items))
-        # Gallop from both ends: the next needed item tends to be next to the last, or near the start.
-        low, high, step = 0, end, 1
-        while high - low > 1:
-            probe = max(high - step, (low + high) // 2) if needed else min(low + step, (low + high) // 2)
-            if solvable([*needed, *items[:probe]]):
-                low = probe
-            else:
-                high = probe
-            step *= 4
-        needed.insert(0, items[high - 1])
-        end = high - 1
-    return needed
-
-
-def _names_by_distance(network: Network, variables: Iterable[int]) -> list[str]:
-    """Near constraints first: they make the shortest story."""
-    queue, names = deque(variables), dict[str, None]()
-    seen = set(queue)
-    while queue:
-        for index in network.constraints_of[queue.popleft()]:
-            constraint = network.constraints[index]
-            names.setdefault(constraint.name)
-            queue.extend(variable for variable in constraint.scope if variable not in seen)
-            seen.update(constraint.scope)
-    return list(names | dict.fromkeys(constraint.name for constraint in network.constraints))
-
-
-def _fewest_to_drop(network: Network, chosen: dict[int, Constraint]) -> list[int]:
-    flags = range(len(network.sizes), len(network.sizes) + len(chosen))
-    soft = [
-        labelled(c, flag, np.ones(len(c.table), np.int64), 2)
-        for flag, c in zip(flags, chosen.values(), strict=True)
+    demands: list[Demand] = [*selection.choices, *selection.conditions]
+    blamed = minimal_conflict(demands, lambda some: _only(selection, some).exists())
+    give_up = _fewest_to_drop(selection, demands, blamed) if blamed else []
+    names, details = list[str](), dict[str, str]()
+    if constraints:
+        conflict = Conflict(_only(selection, blamed))
+        names = conflict.names()
+        details = {name: detail for name in names if (detail := _detail(conflict, name, names))}
+    rules = [
+        demand.name for demand in demands if isinstance(demand, Condition) and demand in (*blamed, *give_up)
     ]
-    objective = Objective({flag: np.array([1, 0]) for flag in flags})
-    *_, best = auto.improve(
-        Network((*network.sizes, *[2] * len(flags)), (*network.constraints, *soft), objective), {}
+    return Explanation(_named(selection, blamed), names, _named(selection, give_up) or None, rules, details)
+
+
+def _only(selection: Selection, demands: Sequence[Demand]) -> Selection:
+    kept = set(demands)
+    choices = {number: positions for number, positions in selection.choices.items() if number in kept}
+    return replace(selection, choices=choices, conditions=tuple(c for c in selection.conditions if c in kept))
+
+
+def _named(selection: Selection, demands: Sequence[Demand]) -> dict[str, Any]:
+    some = _only(selection, demands)
+    return as_values(some.codebook, some.choices) | {condition.name: True for condition in some.conditions}
+
+
+def _fewest_to_drop(selection: Selection, demands: list[Demand], blamed: list[Demand]) -> list[Demand]:
+    """One of the conflict has to go, and mostly that is enough. The choice made last is kept if it can be."""
+    for dropped in blamed:
+        if _only(selection, [demand for demand in demands if demand != dropped]).exists():
+            return [dropped]
+    fewest, rules = demands, selection.conditions
+    for count in range(len(rules) + 1):
+        for kept in combinations(rules, len(rules) - count):
+            if len(fewest) <= max(count, 2):
+                return fewest
+            if (codes := closest(_only(selection, kept), selection.choices)) is not None:
+                others = [*missed(selection, selection.choices, codes), *(r for r in rules if r not in kept)]
+                fewest = min(fewest, others, key=len)
+    return fewest
+
+
+def _detail(conflict: Conflict, name: str, names: list[str]) -> str:
+    source = conflict.selection.base.extras.sources.get(name)
+    tables = [conflict.constraints[number] for number in conflict.grouped.named.get(name, ())]
+    if source is None:
+        return _quoted(conflict.selection, tables[0]) if len(tables) == 1 else ""
+    place = source.place
+    if source.rows is not None and len(tables) == 1 and len(names) <= _MOST_TO_LOCATE:
+        domain = conflict.domains(other for other in names if other != name)
+        scope, table = tables[0].scope, tables[0].table
+        rows = np.ones(len(table), bool)
+        # No row of an allowed table fits: show those that fit the earliest choices, as far as any do.
+        order = {variable: place for place, variable in enumerate(conflict.selection.held)}
+        for column in sorted(range(len(scope)), key=lambda column: order.get(scope[column], len(order))):
+            if (fewer := rows & table.touching(column, domain(scope[column]))).any():
+                rows = fewer
+        if tables[0].forbidden or not rows.all():
+            place += f", {_numbered(source.rows[rows])}"
+    return "; ".join(part for part in (source.text, place) if part and part != name)
+
+
+def _quoted(selection: Selection, constraint: Constraint) -> str:
+    """A forbidden table of one short row, such as a clause."""
+    variables, table = [selection.codebook.variables[v] for v in constraint.scope], constraint.table
+    if not (
+        constraint.forbidden and len(table) == 1 and table.is_plain and table.arity <= _MOST_VALUES_QUOTED
+    ):
+        return ""
+    if any(variable.hidden or variable.rest for variable in variables):
+        return ""
+    cells = zip(variables, table.cells[:, 0].tolist(), strict=True)
+    return "forbids " + " with ".join(
+        f"{variable.name} = {variable.values[code]}" for variable, code in cells
     )
-    return [number for number, flag in zip(chosen, flags, strict=True) if not best[flag]]
+
+
+def _numbered(rows: Array) -> str:
+    """
+    >>> _numbered(np.array([2, 3, 4, 9]))
+    'rows 2-4, 9'
+    """
+    rows = np.unique(rows)
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1)[:_MOST_RUNS_SHOWN] + 1)
+    shown = ", ".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs[:_MOST_RUNS_SHOWN])
+    more = f" and {len(runs[-1]):,} more" if len(runs) > _MOST_RUNS_SHOWN else ""
+    return f"row{'s' * (len(rows) > 1)} {shown}{more}"

@@ -1,8 +1,9 @@
 """What a space keeps of its model beside the network."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -35,9 +36,19 @@ class Extras:
     tabulated: frozenset[str] = frozenset()
     # How many rows each table had before those with a value outside the domains were dropped.
     stated_rows: dict[str, int] = field(default_factory=dict)
+    # These are as in the model.
+    derived: dict[str, Lookup] = field(default_factory=dict)
     details: dict[str, Lookup] = field(default_factory=dict)
     spellings: dict[str, dict[Value, str]] = field(default_factory=dict)
     versions: frozenset[str] = frozenset()
+    projection: tuple[str, ...] | None = None
+    weighted: str | None = None
+
+    def dropped_rows(self, network: Network) -> dict[str, int]:
+        coded = Counter[str]()
+        for constraint in network.constraints:
+            coded[constraint.name] += len(constraint.table)
+        return {name: rows - coded[name] for name, rows in self.stated_rows.items() if rows > coded[name]}
 
 
 def extras_of(model: Model, network: Network, codebook: Codebook, budgets: tuple[Sum, ...] = ()) -> Extras:
@@ -54,25 +65,42 @@ def extras_of(model: Model, network: Network, codebook: Codebook, budgets: tuple
             rows = np.asarray(place.rows)
             if len(rows) > len(constraint.table):
                 rows = rows[_kept(listing.rows, [codebook.variables[v].domain for v in constraint.scope])]
-            sources[listing.name] = Source(place.where, rows=rows)
+            sources[listing.name] = Source(
+                place.where, rows=rows if len(rows) == len(constraint.table) else None
+            )
     for rule in model.rules:
-        sources[rule.name] = Source(getattr(rule, "place", ""), getattr(rule, "text", ""))
+        sources[rule.name] = Source(rule.place, rule.text)
     return Extras(
         budgets,
         sources,
         frozenset(model.meanings),
-        stated_rows,
-        dict(model.details),
+        dict(stated_rows),
+        dict(model.derived),
+        {unused(name, codebook.visible): lookup for name, lookup in model.details.items()},
         dict(model.spellings),
         frozenset(model.versions),
+        model.projection,
+        model.weighted,
     )
 
 
+def unused(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def looked_up(codebook: Codebook, details: Mapping[str, Lookup], codes: Any) -> Iterator[Array]:
+    """Each detail's texts for some solutions, given their codes by variable."""
+    for lookup in details.values():
+        yield lookup.of({name: codebook.decode(codebook.visible[name], codes) for name in lookup.scope})
+
+
 def _kept(rows: Rows, domains: Sequence[Domain]) -> Array:
-    """Which rows have a value of the domain in every cell."""
+    """Which rows have a value of the domain in every cell. Ranges are taken to."""
     kept = np.ones(rows.length, bool)
     for column, domain in zip(rows.columns, domains, strict=True):
         known = domain.locate(column.values) >= 0
-        in_sets = [members is None or known[members].any() for members in column.sets]
+        in_sets = [not isinstance(members, np.ndarray) or known[members].any() for members in column.sets]
         kept &= np.append(known, np.array(in_sets, bool))[column.cells]
     return kept

@@ -1,12 +1,17 @@
-"""Stand-ins for the libraries that annotations name, so that those resolve without slowing start-up."""
+"""Work that is put off until it is needed, and then kept."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-__all__ = ["pa", "pl"]
+__all__ = ["Recent", "once", "pa", "pl"]
+
+Result = TypeVar("Result")
 
 
 class _Module:
+    """Stands for a library that annotations name, so that they resolve without slowing start-up."""
+
     def __init__(self, name: str) -> None:
         self._name = name
 
@@ -21,3 +26,30 @@ if TYPE_CHECKING:
     import pyarrow as pa
 else:
     pl, pa = _Module("polars"), _Module("pyarrow")
+
+
+class once(Generic[Result]):
+    """As `cached_property`, without the lock that makes all instances wait for one in Python 3.11."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, _: Any = None) -> Result:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+
+
+class Recent:
+    """The results that were wanted last. Threads that want a new one together may each work it out."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._results = size, dict[Hashable, Any]()
+
+    def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        if (result := self._results.get(key)) is None:
+            result = compute()
+        # Replaced whole, so that no lock is needed: a fork would copy one as it is, held or not.
+        others = [(k, v) for k, v in self._results.items() if k != key]
+        self._results = dict([*others[1 - self._size :], (key, result)])
+        return result

@@ -5,19 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.circuits import tallies
 from relcsp.model import limits
+from relcsp.model.arrays import Array
 from relcsp.model.codebook import Variable
 from relcsp.model.declarations import DEFINITION
 from relcsp.model.table import Table
-from relcsp.model.values import ANY, Value
-from relcsp.space.space import Space
+from relcsp.model.values import ANY, Ranges, Value
+from relcsp.space.selection import Selection
+from relcsp.space.values import Reading
 
 _MOST_VALUES_TO_LIST = 100_000
+_BYTES_PER_CELL = 120
 
 
 @dataclass
 class Findings:
+    """What `Space.lint` found. It is true if there is anything."""
+
     impossible: dict[str, list[Value]]
     forced: dict[str, Value]
     unused_rows: dict[str, list[dict[str, Any]]]
@@ -25,46 +29,60 @@ class Findings:
     dropped_rows: dict[str, int]
     free: list[str]
 
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
 
-def lint(space: Space, derived: set[str], dropped_rows: dict[str, int]) -> Findings:
-    """The tables of `derived` constraints are relcsp's own work, so their rows are not looked at."""
-    compiled, (circuit, on) = space._compiled, space._state
-    variables, used = compiled.codebook.variables, tallies.used(circuit, on)
-    free = [variables[number].name for number in compiled.free_variables()]
-    findings = Findings({}, {}, {}, dropped_rows, free)
-    for name, number in compiled.codebook.visible.items():
-        variable, alive = variables[number], used[circuit.literals(number)]
-        if variable.domain.size <= _MOST_VALUES_TO_LIST:
-            positions = np.arange(variable.domain.size)
-            possible = alive[variable.codes(positions)] & np.isin(
-                positions, space._choices.get(number, positions)
-            )
-        elif variable.rest:
-            positions, possible = variable.rest.mentioned, alive[:-1]
-        else:
-            continue
-        if number not in space._choices and not possible.all():
-            findings.impossible[name] = variable.domain.at(positions[~possible]).tolist()
-        if number not in space._choices and possible.sum() == alive.sum() == 1 < variable.domain.size:
-            findings.forced[name] = variable.domain.at(positions[possible]).item()
-    for done, (scope, table, forbidden, name) in enumerate(compiled.network.constraints):
-        limits.report("checking rows", done, len(compiled.network.constraints))
-        if (
-            not forbidden
-            and name not in derived
-            and name != DEFINITION
-            and not any(variables[v].hidden for v in scope)
-        ):
-            unused = table.take(~tallies.rows_in_use(circuit, on, scope, table))
+
+def lint(selection: Selection) -> Findings:
+    base, variables = selection.base, selection.codebook.variables
+    dropped = base.extras.dropped_rows(base.network)
+    findings = Findings({}, {}, {}, dropped, [variables[n].name for n in selection.free_variables()])
+    _check_values(selection, findings)
+    for done, (scope, table, forbidden, name) in enumerate(base.network.constraints):
+        limits.report("checking rows", done, len(base.network.constraints))
+        shown = {variables[v].name: column for column, v in enumerate(scope) if not variables[v].hidden}
+        # The tables of other constraints are relcsp's own work.
+        stated = name not in base.extras.tabulated and (
+            len(shown) == len(scope) or name in base.extras.sources
+        )
+        if stated and not forbidden and name != DEFINITION:
+            unused = selection.answers.unused_rows(scope, table)
+            limits.reserve(_BYTES_PER_CELL * unused.cell_count, f"listing the unused rows of {name!r}")
             if len(unused):
-                columns = {variables[v].name: _cells(unused, i, variables[v]) for i, v in enumerate(scope)}
-                rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+                columns = [_cells(unused, column, variables[scope[column]]) for column in shown.values()]
+                rows = (dict(zip(shown, row, strict=True)) for row in zip(*columns, strict=True))
                 findings.unused_rows.setdefault(name, []).extend(rows)
     return findings
 
 
+def _check_values(selection: Selection, findings: Findings) -> None:
+    variables = selection.codebook.variables
+    numbers = [n for n in selection.codebook.visible.values() if n not in selection.positions]
+    reading = Reading(selection, [n for n in numbers if variables[n].domain.size <= _MOST_VALUES_TO_LIST])
+    possible = reading.answers.possible()
+    for number in numbers:
+        variable, alive = variables[number], possible[reading.offsets[number] : reading.offsets[number + 1]]
+        if variable.domain.size <= _MOST_VALUES_TO_LIST:
+            left = reading.left_of(number, possible).positions
+            gone, is_forced = np.delete(np.arange(variable.domain.size), left), len(left) == 1
+        elif variable.rest:
+            left, gone = (variable.rest.mentioned[kept[: variable.singles]] for kept in (alive, ~alive))
+            is_forced = len(left) == 1 == alive.sum()
+        else:
+            continue
+        if len(gone):
+            findings.impossible[variable.name] = variable.domain.at(gone).tolist()
+        if is_forced and variable.domain.size > 1:
+            findings.forced[variable.name] = variable.domain.at(left).item()
+
+
 def _cells(table: Table, column: int, variable: Variable) -> list[Any]:
-    values = variable.values
-    sets = [ANY.value if len(s) == variable.size else values[s].tolist() for s in table.sets[column]]
-    spelled = [*values.tolist(), *sets]
-    return [spelled[cell] for cell in table.cells[column].tolist()]
+    stated = variable.column(table, column)
+    spelled = [*stated.values.tolist(), *(_spelled(members, stated.values) for members in stated.sets)]
+    return [spelled[cell] for cell in stated.cells.tolist()]
+
+
+def _spelled(members: Array | Ranges | None, values: Array) -> Any:
+    if isinstance(members, Ranges):
+        return [part[0] if len(part) == 1 else f"{part[0]}..{part[-1]}" for part in members.ranges]
+    return ANY.value if members is None else values[members].tolist()

@@ -1,7 +1,13 @@
-"""A compiled space as a JSON header and one run of bytes: version 1 of the saved format's core."""
+"""A compiled space as a JSON header and one run of bytes: the core of the saved format.
 
+Version 2 only adds to version 1: bands in very large domains, and the keys `extras` and `rules`.
+"""
+
+import copy
 import json
+from collections.abc import Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,50 +15,28 @@ import numpy as np
 from relcsp.circuits.circuit import Circuit
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.codebook import Codebook, Rest, Variable
-from relcsp.model.declarations import Goal
-from relcsp.model.network import Constraint, Network, Objective
+from relcsp.model.declarations import Goal, Solution
+from relcsp.model.lookups import Lookup
+from relcsp.model.network import Constraint, Network, Objective, Sum
+from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges
-from relcsp.space.choices import Choices
 from relcsp.space.compiled import Compiled
+from relcsp.space.extras import Extras, Source
+from relcsp.space.selection import Selection
 
 _CIRCUIT_ARRAYS = ("starts", "children", "layer_starts", "layer_is_and")
 
 
-def pack(compiled: Compiled, choices: Choices) -> tuple[str, bytes]:
-    data = bytearray()
-
-    def put(array: Array) -> Any:
-        """An array in the header is [type, stored type, shape, offset], or for text {"text": [...]}."""
-        if array.dtype == object:
-            return {"text": array.tolist()}
-        narrow = array.dtype.kind in "iu" and array.min(initial=0) >= 0
-        stored = (code_type(int(array.max(initial=0)) + 1) if narrow else array.dtype).newbyteorder("<")
-        offset = len(data)
-        data.extend(array.astype(stored).tobytes())
-        return [array.dtype.name, stored.str, array.shape, offset]
-
-    def put_domain(domain: Domain) -> dict[str, Any]:
-        if isinstance(domain, Listed):
-            return {"listed": put(domain.values)}
-        return {"ranges": [(part.start, part.stop, part.step) for part in domain.ranges]}
-
-    network, circuit, goal = compiled.network, compiled.circuit, compiled.goal
-    tables = {
-        table: number for number, table in enumerate(dict.fromkeys(c.table for c in network.constraints))
-    }
-    domains = {
-        d: number for number, d in enumerate(dict.fromkeys(v.domain for v in compiled.codebook.variables))
-    }
+def pack(selection: Selection) -> tuple[str, bytes]:
+    packer, compiled = _Packer(), selection.base
+    put, network, circuit, goal = packer.array, compiled.network, compiled.circuit, compiled.goal
+    tables = {table: n for n, table in enumerate(dict.fromkeys(c.table for c in network.constraints))}
+    domains = {d: n for n, d in enumerate(dict.fromkeys(v.domain for v in compiled.codebook.variables))}
     header = {
-        "domains": [put_domain(domain) for domain in domains],
+        "domains": [packer.domain(domain) for domain in domains],
         "variables": [
-            (
-                v.name,
-                domains[v.domain],
-                v.hidden,
-                v.rest and (put(v.rest.mentioned), v.rest.size, v.rest.digits),
-            )
+            (v.name, domains[v.domain], v.hidden, v.rest and packer.rest(v.rest))
             for v in compiled.codebook.variables
         ],
         "tables": [(put(t.cells), t.sizes, [list(map(put, sets)) for sets in t.sets]) for t in tables],
@@ -67,30 +51,78 @@ def pack(compiled: Compiled, choices: Choices) -> tuple[str, bytes]:
             for name, prices in compiled.costs.items()
         },
         "circuit": (circuit.sizes, *(put(getattr(circuit, name)) for name in _CIRCUIT_ARRAYS), circuit.root),
-        "choices": [(number, put(positions)) for number, positions in choices.items()],
+        "choices": [(number, put(positions)) for number, positions in selection.choices.items()],
+        "extras": packer.extras(compiled.extras, compiled.extras.dropped_rows(network)),
+        "rules": [condition.text for condition in selection.conditions],
     }
-    return json.dumps(header, default=int), bytes(data)
+    return json.dumps(header, default=int), bytes(packer.data)
 
 
-def unpack(text: str, data: bytes) -> tuple[Compiled, Choices]:
-    header = json.loads(text)
+class _Packer:
+    def __init__(self) -> None:
+        self.data = bytearray()
 
-    def get(entry: Any) -> Array:
-        if isinstance(entry, dict):
-            return np.array(entry["text"], object)
-        kind, stored, shape, offset = entry
-        if np.dtype(stored).kind not in "biuf":
-            raise ValueError("an array of objects would be read as addresses")
-        return np.ndarray(shape, stored, data, offset).astype(kind)
+    def array(self, array: Array) -> Any:
+        """[type, stored type, shape, offset], or for text {"text": [...]}."""
+        if array.dtype == object:
+            return {"text": array.tolist()}
+        narrow = array.dtype.kind in "iu" and array.min(initial=0) >= 0
+        stored = (code_type(int(array.max(initial=0)) + 1) if narrow else array.dtype).newbyteorder("<")
+        offset = len(self.data)
+        self.data.extend(array.astype(stored).tobytes())
+        return [array.dtype.name, stored.str, array.shape, offset]
 
-    domains = [
-        Listed(get(entry["listed"]))
-        if "listed" in entry
-        else Ranges(range(*part) for part in entry["ranges"])
-        for entry in header["domains"]
-    ]
+    def domain(self, domain: Domain) -> dict[str, Any]:
+        if isinstance(domain, Listed):
+            return {"listed": self.array(domain.values)}
+        return {"ranges": [(part.start, part.stop, part.step) for part in domain.ranges]}
+
+    def rest(self, rest: Rest) -> Any:
+        return self.array(rest.mentioned), rest.size, rest.digits, self.array(rest.starts)
+
+    def extras(self, extras: Extras, dropped: Mapping[str, int]) -> dict[str, Any]:
+        return {
+            "budgets": [
+                budget._replace(weights=tuple(map(self.array, budget.weights))) for budget in extras.budgets
+            ],
+            "sources": {
+                name: (source.place, source.text, None if source.rows is None else self.array(source.rows))
+                for name, source in extras.sources.items()
+            },
+            "tabulated": sorted(extras.tabulated),
+            "stated_rows": {name: extras.stated_rows[name] for name in dropped},
+            "derived": {name: self._lookup(lookup) for name, lookup in extras.derived.items()},
+            "details": {name: self._lookup(lookup) for name, lookup in extras.details.items()},
+            "spellings": {name: list(spelled.items()) for name, spelled in extras.spellings.items()},
+            "versions": sorted(extras.versions),
+            "projection": extras.projection,
+            "weighted": extras.weighted,
+        }
+
+    def _lookup(self, lookup: Lookup) -> Any:
+        columns = [
+            (self.array(column.values), self.array(column.cells), list(map(self._set, column.sets)))
+            for column in lookup.rows.columns
+        ]
+        return lookup.scope, columns, self.array(lookup.results)
+
+    def _set(self, members: Array | Ranges | None) -> Any:
+        return (
+            members and self.domain(members) if not isinstance(members, np.ndarray) else self.array(members)
+        )
+
+
+def unpack(text: str, data: bytes) -> tuple[Selection, list[str]]:
+    """The selection lacks its rules, which are given as text."""
+    header, unpacker = json.loads(text), _Unpacker(data)
+    get, domains = unpacker.array, list(map(unpacker.domain, header["domains"]))
     variables = tuple(
-        Variable(name, domains[domain], hidden, rest and Rest(get(rest[0]), rest[1], tuple(rest[2])))
+        Variable(
+            name,
+            domains[domain],
+            hidden,
+            rest and Rest(get(rest[0]), rest[1], tuple(rest[2]), *map(get, rest[3:])),
+        )
         for name, domain, hidden, rest in header["variables"]
     )
     tables = [
@@ -116,14 +148,63 @@ def unpack(text: str, data: bytes) -> tuple[Compiled, Choices]:
         costs,
         header["goal"] and _goal(*header["goal"]),
         built=Circuit(tuple(sizes), get(starts), get(children), get(layer_starts), get(layer_is_and), root),
+        extras=unpacker.extras(header["extras"]) if "extras" in header else Extras(),
     )
-    if not all(_fits(constraint, compiled.network.sizes) for constraint in constraints):
+    sizes = compiled.network.sizes
+    shapes = [(c.scope, c.table.sizes) for c in constraints]
+    shapes += ((budget.scope, tuple(map(len, budget.weights))) for budget in compiled.extras.budgets)
+    if not all(own == tuple(sizes[v] for v in scope) and min(scope) >= 0 for scope, own in shapes):
         raise ValueError("a table does not fit its scope")
-    return compiled, {number: get(positions) for number, positions in header["choices"]}
+    choices = {number: get(positions) for number, positions in header["choices"]}
+    return Selection(compiled, choices), header.get("rules", [])
 
 
-def _fits(constraint: Constraint, sizes: tuple[int, ...]) -> bool:
-    return constraint.table.sizes == tuple(sizes[v] for v in constraint.scope) and min(constraint.scope) >= 0
+class _Unpacker:
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+
+    def array(self, entry: Any) -> Array:
+        if isinstance(entry, dict):
+            return np.array(entry["text"], object)
+        kind, stored, shape, offset = entry
+        if np.dtype(stored).kind not in "biuf":
+            raise ValueError("an array of objects would be read as addresses")
+        return np.ndarray(shape, stored, self.data, offset).astype(kind)
+
+    def domain(self, entry: Any) -> Domain:
+        if "listed" in entry:
+            return Listed(self.array(entry["listed"]))
+        return Ranges(range(*part) for part in entry["ranges"])
+
+    def extras(self, entry: dict[str, Any]) -> Extras:
+        return Extras(
+            tuple(
+                Sum(tuple(scope), tuple(map(self.array, own)), *rest)
+                for scope, own, *rest in entry["budgets"]
+            ),
+            {
+                name: Source(*texts, rows and self.array(rows))
+                for name, (*texts, rows) in entry["sources"].items()
+            },
+            frozenset(entry["tabulated"]),
+            entry["stated_rows"],
+            {name: self._lookup(*lookup) for name, lookup in entry["derived"].items()},
+            {name: self._lookup(*lookup) for name, lookup in entry["details"].items()},
+            {name: dict(pairs) for name, pairs in entry["spellings"].items()},
+            frozenset(entry["versions"]),
+            None if entry["projection"] is None else tuple(entry["projection"]),
+            entry["weighted"],
+        )
+
+    def _lookup(self, scope: list[str], columns: list[Any], results: Any) -> Lookup:
+        own = (
+            Column(self.array(values), self.array(cells), tuple(map(self._set, sets)))
+            for values, cells, sets in columns
+        )
+        return Lookup(tuple(scope), Rows(tuple(own), len(found := self.array(results))), found)
+
+    def _set(self, entry: Any) -> Any:
+        return self.domain(entry) if isinstance(entry, dict) else entry and self.array(entry)
 
 
 def _checked(table: Table) -> Table:
@@ -139,8 +220,16 @@ def _checked(table: Table) -> Table:
     return table
 
 
-def _goal(terms: list[Any], offset: int, maximize: bool) -> Goal:
-    def value(solution: Any) -> int:
-        return offset + sum(coefficient * solution[name] for name, coefficient in terms)
+def portable(compiled: Compiled) -> Compiled:
+    """One that can be pickled, as a reader's own function for the objective cannot."""
+    result = copy.copy(compiled)
+    result.goal = compiled.goal and _goal(*compiled.goal[:3])
+    return result
 
-    return Goal(tuple(map(tuple, terms)), offset, maximize, value)
+
+def _goal(terms: Any, offset: int, maximize: bool) -> Goal:
+    return Goal(tuple(map(tuple, terms)), offset, maximize, partial(_total, terms, offset))
+
+
+def _total(terms: Any, offset: int, solution: Solution) -> int:
+    return offset + sum(coefficient * solution[name] for name, coefficient in terms)

@@ -5,40 +5,71 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from html import escape
-from pathlib import Path
+from importlib.resources import files
 from typing import Any
 
 from relcsp.model.errors import LimitError
-from relcsp.model.values import rounded
+from relcsp.model.values import counted, rounded
+from relcsp.space import values
 from relcsp.space.choices import as_values
 from relcsp.space.output import as_text
-from relcsp.space.space import Space
+from relcsp.space.selection import Selection
+from relcsp.space.views import Inspection
 
 _ROW, _LANE, _BAR = 24, 14, 220
 _MOST_TABLE_ROWS = 15
 _MOST_VALUES_SHOWN = 12
+_MOST_VARIABLES_SHOWN = 30
 _MOST_BAG_CHARACTERS = 58
 
 
-def report(space: Space, title: str) -> str:
-    def rows(query: str) -> list[dict[str, Any]]:
-        return list(space._inspection.query(query).to_pylist())
+def summary(selection: Selection) -> str:
+    """For a notebook: the choices, and the values that are left to the first variables."""
+    codebook, chosen = selection.codebook, as_values(selection.codebook, selection.choices)
+    numbers = [n for n in codebook.visible.values() if codebook.variables[n].rest is None]
+    rows = []
+    for name, left in values.valid(selection, numbers[:_MOST_VARIABLES_SHOWN]).items():
+        shown = escape(", ".join(map(as_text, left.values[:_MOST_VALUES_SHOWN].tolist())))
+        shown += _more(len(left.values) - _MOST_VALUES_SHOWN)
+        rows.append((escape(name), f"<b>{shown}</b>" if name in chosen else shown))
+    heading = (
+        f"{counted(selection.answers.count(), 'solution')} of {counted(len(codebook.visible), 'variable')}"
+    )
+    rest = _more(len(codebook.visible) - len(rows))
+    table = _html_table(["variable", "values left"], rows + [(rest, "")] * bool(rest))
+    return f"<p><b>Space</b>: {heading}</p>{_demands(selection)}{table}"
 
-    nodes, tables = rows("FROM nodes"), rows("FROM compression")
-    total, given = space.count(), as_values(space._codebook, space._choices)
+
+def _more(count: int) -> str:
+    return f" and {count:,} more" * (count > 0)
+
+
+def _demands(selection: Selection) -> str:
+    given = as_values(selection.codebook, selection.choices)
+    lines = [f"Given {given}"] * bool(given) + [
+        f"Where {condition.name}" for condition in selection.conditions
+    ]
+    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+
+
+def report(selection: Selection, inspection: Inspection, title: str) -> str:
+    def rows(query: str) -> list[dict[str, Any]]:
+        return list(inspection.query(query).to_pylist())
+
+    nodes, tables, total = rows("FROM nodes"), rows("FROM compression"), selection.answers.count()
     tuples, ctuples = (sum(int(table[column] or 0) for table in tables) for column in ("tuples", "ctuples"))
     facts = {
         "solutions": rounded(total),
-        "variables": f"{len(space._codebook.visible):,}",
+        "variables": f"{len(selection.codebook.visible):,}",
         "tables": f"{len(tables):,}",
         "nodes": f"{len(nodes):,}",
         "width": max((len(node["cover"]) for node in nodes), default=0),
     }
-    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    style = (files("relcsp.space") / "report.css").read_text(encoding="utf-8")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>{escape(title)}: relcsp report</title><style>{style}</style></head><body>
-<h1>{escape(title)}</h1>{f"<p>Given {escape(str(given))}</p>" if given else ""}
+<h1>{escape(title)}</h1>{_demands(selection)}
 <div class="facts">{"".join(f"<div><b>{value}</b>{name}</div>" for name, value in facts.items())}</div>
 <h2>Join tree</h2>
 <p>Each line is a node, below its parent. The pale bar is its rows before reduction and the dark one after,
@@ -49,7 +80,7 @@ on a logarithmic scale. Point at a node for its tables. A red one is where the j
 {_compression(tables)}
 <h2>Time by step</h2>{_times(rows("FROM time_by_operation"))}
 <h2>Value shares</h2><p>The share of all solutions that have each value. Impossible values are left out.</p>
-<div class="shares">{"".join(_shares(space, total))}</div>
+<div class="shares">{"".join(_shares(selection, total))}</div>
 </body></html>
 """
 
@@ -145,16 +176,16 @@ def _times(times: list[dict[str, Any]]) -> str:
     return _html_table(["operation", "engine", "steps", "rows made", "ms", ""], rows)
 
 
-def _shares(space: Space, total: int) -> Iterator[str]:
+def _shares(selection: Selection, total: int) -> Iterator[str]:
     try:
-        options = space._options() if total else {}
+        options = values.counts(selection) if total else {}
     except LimitError as error:
         yield escape(str(error))
         return
-    for name, (values, counts) in options.items():
+    for name, (own, counts) in options.items():
         shares = [
             (as_text(v), float(Fraction(n, total)))
-            for v, n in zip(values.tolist(), counts.tolist(), strict=True)
+            for v, n in zip(own.tolist(), counts.tolist(), strict=True)
         ]
         if len(shares) > _MOST_VALUES_SHOWN:
             shares.sort(key=lambda share: -share[1])

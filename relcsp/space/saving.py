@@ -10,17 +10,16 @@ from relcsp.engines.connection import Scratch, literal
 from relcsp.formats.saved import FORMAT_TABLE, attached, has_format_table
 from relcsp.model.errors import InputError
 from relcsp.model.files import replacing
-from relcsp.space.choices import Choices
-from relcsp.space.compiled import Compiled
 from relcsp.space.packing import pack, unpack
+from relcsp.space.selection import Selection
 from relcsp.space.views import STORE, TABLES, Inspection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PIECE_BYTES = 2**26
 
 
-def save(path: str | os.PathLike[str], compiled: Compiled, choices: Choices, inspection: Inspection) -> None:
-    header, data = pack(compiled, choices)
+def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspection) -> None:
+    header, data = pack(selection)
     with replacing(path) as draft, closing(Scratch()) as scratch:
         try:
             with scratch.cursor() as cursor:
@@ -42,7 +41,8 @@ def save(path: str | os.PathLike[str], compiled: Compiled, choices: Choices, ins
             raise InputError(f"cannot write {path}: {str(error).splitlines()[0]}") from None
 
 
-def restore(path: str | os.PathLike[str]) -> tuple[Compiled, Choices, Inspection]:
+def restore(path: str | os.PathLike[str]) -> tuple[Selection, list[str], Inspection]:
+    """The selection lacks its rules, which are given as text."""
     with attached(path) as database:
         if not has_format_table(database):
             raise InputError(f"{path} is not a saved space: for a database of tables, use relcsp.read")
@@ -61,7 +61,7 @@ def restore(path: str | os.PathLike[str]) -> tuple[Compiled, Choices, Inspection
     data = b"".join(piece for (piece,) in pieces)
     # Anyone can work out a digest, so what follows must not trust the file either.
     with suppress(ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError):
-        if versions == [(FORMAT_VERSION,)] and digest == _digest(header, data):
+        if versions in ([(1,)], [(2,)]) and digest == _digest(header, data):
             return *unpack(header, data), Inspection.checked(tables)
     raise InputError(f"{path} is damaged: it has changed since it was saved; compile the problem again")
 

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 
 import relcsp
 from relcsp.engines.connection import quoted
-from relcsp.space.report import report
 from relcsp.space.restating import restated
 from tests.problems import as_sorted, problems
 
@@ -69,7 +68,7 @@ def test_a_query_cannot_change_the_space(problem):
 
 
 def test_the_report_escapes_users_text(problem):
-    page = report(problem.compile().given({"kind": {"<b>", "road"}}), "<script>")
+    page = problem.compile().given({"kind": {"<b>", "road"}}).report("<script>")
     assert "&lt;script&gt;" in page and "<script>" not in page
     assert "&lt;b&gt;" in page and "'<b>'" not in page
     assert page.count("<circle") == 2

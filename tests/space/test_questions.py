@@ -12,7 +12,6 @@ import relcsp
 from relcsp.circuits import drawing
 from relcsp.model.errors import TooLargeError
 from relcsp.space import compiled
-from relcsp.space.linting import lint
 from tests.problems import as_sorted, problems, random_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::relcsp.Note")
@@ -47,7 +46,7 @@ def test_solutions_and_samples(known):
     space, wanted = chosen_space(known)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(drawing, "_FEWEST_RANKS_TO_FACTOR", 2)
-        lister = drawing.Lister(space._state[0], space._counts)
+        lister = drawing.Lister(space._selection.answers.circuit, space._selection.answers.counts)
         whole = [row for batch in lister.batches(None) for row in batch.T.tolist()]
         lister.batch_rows = known.rng.randint(2, 9)
         assert [row for batch in lister.batches(None) for row in batch.T.tolist()] == whole
@@ -178,7 +177,7 @@ def test_explanations_are_minimal(known):
 
 @given(problems(variables=5))
 def test_lint(known):
-    findings = lint(known.problem().compile(), set(), {})
+    findings = known.problem().compile().lint()
     taken = {name: {solution[name] for solution in known.solutions} for name in known.domains}
     impossible = {name: [v for v in values if v not in taken[name]] for name, values in known.domains.items()}
     assert findings.impossible == {name: values for name, values in impossible.items() if values}

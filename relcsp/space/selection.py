@@ -1,0 +1,161 @@
+"""Some of a compiled problem's solutions: those that choices and conditions leave."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from relcsp.model.arrays import Array
+from relcsp.model.codebook import Codebook
+from relcsp.model.errors import note, some_of
+from relcsp.model.network import Constraint, Network, Objective, Sum
+from relcsp.solving import auto
+from relcsp.space.answers import Answers, Held, Prices
+from relcsp.space.budgets import WithinBudgets
+from relcsp.space.choices import Choices, as_constraint, narrowed
+from relcsp.space.compiled import Compiled
+from relcsp.space.conditions import Condition
+from relcsp.space.lazy import Recent, once
+
+_MOST_CELLS_TO_SHOW = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """What the selections from one compilation keep for each other."""
+
+    compilations: Recent = field(default_factory=lambda: Recent(8))
+    indexes: Recent = field(default_factory=lambda: Recent(4))
+    rules: Recent = field(default_factory=lambda: Recent(64))
+    costs: Recent = field(default_factory=lambda: Recent(16))
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Shared, ()
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    base: Compiled
+    choices: Choices = field(default_factory=dict)
+    conditions: tuple[Condition, ...] = ()
+    shared: Shared = field(default_factory=Shared)
+
+    @property
+    def codebook(self) -> Codebook:
+        return self.base.codebook
+
+    def plus(self, condition: Condition) -> "Selection":
+        if not (condition.name or condition.tables):
+            return self
+        return replace(self, conditions=(*self.conditions, condition))
+
+    @once
+    def positions(self) -> Choices:
+        """What the choices and the conditions on single variables leave of each domain."""
+        return narrowed(self.choices, *(condition.narrowed for condition in self.conditions))
+
+    @once
+    def chosen(self) -> list[Constraint]:
+        return [as_constraint(self.codebook, *choice) for choice in self.positions.items()]
+
+    @once
+    def held(self) -> Held:
+        return {c.scope[0]: np.unique(c.table.cells[0]) for c in self.chosen}
+
+    @once
+    def placed(self) -> list[Condition]:
+        """The conditions, with their own variables numbered one after another."""
+        placed, added = [], 0
+        for condition in self.conditions:
+            placed.append(condition.shifted(len(self.base.network.sizes), added))
+            added += len(condition.sizes)
+        return placed
+
+    @once
+    def sizes(self) -> tuple[int, ...]:
+        return (
+            *self.base.network.sizes,
+            *(size for condition in self.conditions for size in condition.sizes),
+        )
+
+    @once
+    def budgets(self) -> tuple[Sum, ...]:
+        return (*self.base.extras.budgets, *(b for condition in self.placed for b in condition.budgets))
+
+    @once
+    def compiled(self) -> Compiled:
+        """With what holding variables cannot do: further tables, and choices in very large domains."""
+        base, tangled = self.base, [c for c in self.chosen if len(c.scope) > 1]
+        tables = (*(table for condition in self.placed for table in condition.tables), *tangled)
+        if not tables:
+            return base
+        network = replace(base.network.plus(tables), sizes=self.sizes)
+        return self.shared.compilations.get(tables, lambda: base.of(network))
+
+    @once
+    def answers(self) -> Answers:
+        if self.budgets:
+            return WithinBudgets(self.compiled, self.held, self.budgets)
+        return self.compiled.answers(self.held)
+
+    @property
+    def searches(self) -> bool:
+        """Whether one solution is better found by search, since nothing has been compiled yet."""
+        return not self.budgets and not self.base.is_ready
+
+    @once
+    def network(self) -> Network:
+        """Everything as tables, the budgets too."""
+        network = self.compiled.network.plus(c for c in self.chosen if len(c.scope) == 1)
+        if not self.budgets:
+            return network
+        from relcsp.tabulation.deferred import with_tables
+
+        return with_tables(replace(network, sums=self.budgets))
+
+    def shown(self) -> tuple[Compiled, list[Constraint]]:
+        """For the views: the problem with its rules as tables, and the choices."""
+        if not self.conditions and not self.budgets:
+            return self.base, self.chosen
+        from relcsp.tabulation.deferred import estimated_cells, with_tables
+
+        tables = (table for condition in self.placed for table in condition.tables)
+        network = replace(self.base.network.plus(tables), sizes=self.sizes, sums=self.budgets)
+        if estimated_cells(network) > _MOST_CELLS_TO_SHOW:
+            names = some_of([budget.name for budget in self.budgets])
+            note(f"the views leave out {names}, whose tables would be too large")
+            network = replace(network, sums=())
+        shown = self.base.of(with_tables(network))
+        shown.codebook = self.codebook.extended(shown.network.sizes[len(self.codebook.variables) :])
+        return shown, self.chosen
+
+    def exists(self) -> bool:
+        return auto.solve(self.network, {}) is not None if self.searches else self.answers.exists()
+
+    def optimum(self, prices: Prices) -> tuple[int, Array] | None:
+        """A solution with the least total, as (total, codes)."""
+        if not self.searches or not prices or sum(int(np.abs(p).max()) for p in prices.values()) >= 2**62:
+            return next(self.answers.cheapest(prices, 1), None)
+        objective = Objective({variable: amounts.astype(np.int64) for variable, amounts in prices.items()})
+        found = list(auto.improve(replace(self.network, objective=objective), {}))
+        return (objective.of(found[-1]), found[-1]) if found else None
+
+    def free_variables(self) -> list[int]:
+        """The visible variables that are in no constraint, and in no rule with others."""
+        tables = (table for condition in self.conditions for table in condition.tables)
+        tied = {variable for constraint in (*tables, *self.budgets) for variable in constraint.scope}
+        return [number for number in self.base.free_variables() if number not in tied]
+
+    def numbers(self, variables: Iterable[str] | None) -> list[int]:
+        if variables is None:
+            return list(self.codebook.visible.values())
+        several = isinstance(variables, Iterable) and not isinstance(variables, str)
+        return list(dict.fromkeys(map(self.codebook.number, variables if several else [variables])))
+
+    def projected(self, numbers: Sequence[int]) -> tuple[Compiled, list[int]]:
+        """The combinations that some variables take, and the variables that carry them, in its order."""
+        carriers = [carrier for number in numbers for carrier in self.codebook.carriers(number)]
+        if self.budgets:
+            return self.base.of(self.base.of(self.network).projected([], carriers)), carriers
+        plain = [c for c in self.chosen if len(c.scope) == 1]
+        return self.base.of(self.compiled.projected(plain, carriers)), carriers

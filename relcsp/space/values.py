@@ -1,0 +1,171 @@
+"""The values that are left to each variable: whether, how often, and at what price."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relcsp.circuits.circuit import literal_offsets
+from relcsp.model.arrays import Array
+from relcsp.model.codebook import Variable
+from relcsp.model.errors import LimitError
+from relcsp.model.values import Domain, Value, position_of
+from relcsp.space.conditions import Condition, labelled, spelled
+from relcsp.space.costs import Costs
+from relcsp.space.selection import Selection
+
+MOST_VALUES_TO_LIST = 1_000_000
+_MOST_VALUES_AT_ONCE = 100_000
+
+
+class TooManyValuesError(LimitError):
+    """A variable's possible values cannot be written out."""
+
+
+class _Values(Sequence[Value]):
+    """A domain that is too large to write out."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+
+    def __len__(self) -> int:
+        return self._domain.size
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._domain.at(np.asarray(range(len(self))[index], np.int64).ravel()).tolist()[
+            slice(None) if isinstance(index, slice) else 0
+        ]
+
+    def __contains__(self, value: object) -> bool:
+        return position_of(self._domain, value) >= 0
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} values, from {self[0]!r} to {self[-1]!r}>"
+
+
+def whole_domain(variable: Variable) -> Sequence[Value]:
+    if variable.rest or variable.domain.size > _MOST_VALUES_AT_ONCE:
+        return _Values(variable.domain)
+    return variable.values[: variable.domain.size].tolist()
+
+
+class Left(NamedTuple):
+    """A variable's values that are left, and their literals. `sharers` values have a literal between them."""
+
+    positions: Array
+    values: Array
+    literals: Array
+    sharers: Array | None = None
+
+
+class Reading:
+    """Reads arrays by literal as the user's values.
+
+    The unmentioned values of a very large domain share a literal. Where a condition tells them apart, a
+    further variable gives each a literal of its own.
+    """
+
+    def __init__(self, selection: Selection, numbers: Iterable[int] | None = None) -> None:
+        codebook = selection.codebook
+        self.numbers = list(codebook.visible.values() if numbers is None else numbers)
+        self.offsets = literal_offsets(selection.sizes).tolist()
+        self.selection, self.twins = selection, dict[int, tuple[int, Array]]()
+        tied = {v for condition in selection.conditions for table in condition.tables for v in table.scope}
+        for number in self.numbers if tied else ():
+            if (rest := codebook.variables[number].rest) and not tied.isdisjoint(rest.digits):
+                positions = self._spelled_out(number, selection.answers.possible())
+                labels, size = np.arange(1, len(positions) + 1), len(positions) + 1
+                table = labelled(
+                    spelled(codebook, {number: positions}), len(codebook.variables), labels, size
+                )
+                self.twins[number] = len(self.selection.sizes), positions
+                self.selection = self.selection.plus(Condition(sizes=(size,), tables=(table,)))
+        self.answers, self.offsets = self.selection.answers, literal_offsets(self.selection.sizes).tolist()
+
+    def left(self, possible: Array) -> Iterator[tuple[str, Left]]:
+        for number in self.numbers:
+            yield self.selection.codebook.variables[number].name, self.left_of(number, possible)
+
+    def left_of(self, number: int, possible: Array) -> Left:
+        variable, start = self.selection.codebook.variables[number], self.offsets[number]
+        if variable.rest is None:
+            codes = possible[start : self.offsets[number + 1]].nonzero()[0]
+            return Left(codes, variable.values[codes], start + codes)
+        if number in self.twins:
+            twin, positions = self.twins[number]
+            kept = possible[self.offsets[twin] + 1 : self.offsets[twin + 1]].nonzero()[0]
+            return Left(positions[kept], variable.domain.at(positions[kept]), self.offsets[twin] + 1 + kept)
+        codes = variable.codes(positions := self._spelled_out(number, possible))
+        return Left(positions, variable.domain.at(positions), start + codes, np.bincount(codes)[codes])
+
+    def _spelled_out(self, number: int, possible: Array) -> Array:
+        """The chosen positions in a very large domain whose codes are possible."""
+        variable = self.selection.codebook.variables[number]
+        alive = possible[self.offsets[number] : self.offsets[number + 1]]
+        if (positions := self.selection.positions.get(number)) is not None:
+            return positions[alive[variable.codes(positions)]]
+        if (count := int(variable.widths[alive].sum())) > max(MOST_VALUES_TO_LIST, variable.size):
+            raise TooManyValuesError(
+                f"the variable {variable.name!r} has {count:,} possible values, too many to list: "
+                "choose some of them first"
+            )
+        return variable.positions(alive.nonzero()[0])
+
+
+def valid(selection: Selection, numbers: Iterable[int] | None = None) -> dict[str, Left]:
+    reading = Reading(selection, numbers)
+    return dict(reading.left(reading.answers.possible()))
+
+
+def candidates(selection: Selection, number: int) -> Array:
+    """Every position in an ordinary domain; in a very large one, those that some solution has."""
+    variable = selection.codebook.variables[number]
+    if variable.rest is None:
+        return np.arange(variable.domain.size)
+    return valid(selection, [number])[variable.name].positions
+
+
+def alternatives(selection: Selection) -> dict[str, Array]:
+    """Rules stay as they are, those on one variable too: only choices are let go of."""
+    variables, choices = selection.codebook.variables, selection.choices
+    reading = Reading(selection)
+    # A choice among the unmentioned values of a very large domain has been compiled in.
+    at_once = reading.answers.alternatives() if all(variables[n].rest is None for n in choices) else None
+    if at_once is None:
+        found = {name: left.values for name, left in reading.left(reading.answers.possible())}
+        for number in choices:
+            others = replace(selection, choices={n: p for n, p in choices.items() if n != number})
+            found[variables[number].name] = valid(others, [number])[variables[number].name].values
+        return found
+    for condition in selection.conditions:
+        for number, positions in condition.narrowed.items():
+            own = at_once[reading.offsets[number] : reading.offsets[number + 1]]
+            own &= np.isin(np.arange(len(own)), variables[number].codes(positions))
+    return {name: left.values for name, left in reading.left(at_once)}
+
+
+def counts(selection: Selection) -> dict[str, tuple[Array, Array]]:
+    """Each variable's possible values, and how many solutions have each."""
+    reading = Reading(selection)
+    uses = reading.answers.uses()
+    return {
+        name: (values, uses[literals] if sharers is None else uses[literals] // sharers.astype(uses.dtype))
+        for name, (_, values, literals, sharers) in reading.left(uses != 0)
+    }
+
+
+def ranges(selection: Selection, costs: Costs) -> dict[str, tuple[Array, Array, Array]]:
+    """Each variable's possible values, and the lowest and highest total with each, in the smallest unit."""
+    selection, prices = costs.on(selection)
+    reading = Reading(selection)
+    lowest = reading.answers.lowest(prices)
+    highest = -reading.answers.lowest({variable: -amounts for variable, amounts in prices.items()})
+    possible = lowest < math.inf
+    if lowest.dtype != object:
+        lowest, highest = (np.where(possible, totals, 0).astype(np.int64) for totals in (lowest, highest))
+    return {
+        name: (left.values, lowest[left.literals], highest[left.literals])
+        for name, left in reading.left(possible)
+    }
