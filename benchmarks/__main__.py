@@ -9,14 +9,13 @@ from pathlib import Path
 
 import relcsp
 from benchmarks.harness import Settings
-from relcsp.counting import branching
-from relcsp.kernels import jit
-from relcsp.search import tree
 
 SUITES = [
     "joins",
     "search",
     "questions",
+    "serving",
+    "overruns",
     "scale",
     "threads",
     "decompositions",
@@ -49,8 +48,7 @@ def main() -> None:
     for unknown in set(args.suites) - set(SUITES):
         parser.error(f"no suite {unknown!r}")
     # Every trial finds the compiled code in the cache.
-    for kernel in (tree.search, branching.advance):
-        jit.load(kernel)
+    relcsp.warm()
     for suite in args.suites or SUITES:
         with tempfile.TemporaryDirectory(prefix="relcsp-bench-") as scratch:
             corpus = args.corpus and args.corpus.resolve()

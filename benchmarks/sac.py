@@ -13,6 +13,7 @@ from relcsp.model.coding import encode
 from relcsp.model.errors import LimitError
 from relcsp.model.network import Network
 from relcsp.search import mac, parallel_sac
+from relcsp.tabulation.deferred import without_deferred
 
 # Each method with its threads. MAC keeps to one, so that only the workers' help is measured.
 METHODS: dict[str, tuple[Callable[..., Any], int | None]] = {
@@ -31,7 +32,7 @@ def instances(settings: Settings) -> Iterator[tuple[Instance, Network]]:
         yield Instance(settings.scratch / f"model B {str(shape)[1:-1]}"), encode(model_b(*shape))[0]
     for instance in corpus(settings, "tables"):
         if settings.full or settings.only or instance.name.startswith(SERIES):
-            yield instance, encode(read_model(instance.path))[0]
+            yield instance, encode(without_deferred(read_model(instance.path)))[0]
 
 
 def measure(network: Network, method: str, heuristic: str, time_limit: float) -> tuple[Trial, int]:

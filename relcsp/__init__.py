@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from relcsp.model.errors import Error, InputError, LimitError, Note, UnsupportedError
     from relcsp.model.values import ANY
     from relcsp.problem import Problem, read
+    from relcsp.serving.server import serve
     from relcsp.solving.result import Result, Status
     from relcsp.space.explaining import Explanation
+    from relcsp.space.linting import Findings
     from relcsp.space.space import Space, load
     from relcsp.warming import warm
 
@@ -19,6 +21,7 @@ __all__ = [
     "Description",
     "Error",
     "Explanation",
+    "Findings",
     "InputError",
     "LimitError",
     "Note",
@@ -30,26 +33,31 @@ __all__ = [
     "decompose",
     "load",
     "read",
+    "serve",
     "warm",
 ]
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line can set up the process before NumPy loads.
-_HOMES = (
-    "model.errors",
-    "model.values",
-    "solving.result",
-    "space.space",
-    "problem",
-    "warming",
-    "decomposing",
-)
+_HOMES = {
+    "decomposing": ["decompose"],
+    "formats.description": ["Description"],
+    "model.errors": ["Error", "InputError", "LimitError", "Note", "UnsupportedError"],
+    "model.values": ["ANY"],
+    "problem": ["Problem", "read"],
+    "serving.server": ["serve"],
+    "solving.result": ["Result", "Status"],
+    "space.explaining": ["Explanation"],
+    "space.linting": ["Findings"],
+    "space.space": ["Space", "load"],
+    "warming": ["warm"],
+}
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := importlib.import_module(f"relcsp.{home}"), name):
-            globals()[name] = getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"relcsp.{home}"), name)
             return globals()[name]
     raise AttributeError(f"module 'relcsp' has no attribute {name!r}")
 

@@ -18,9 +18,9 @@ from relcsp.model.options import MethodOptions, ReadingOptions, spelled_out
 from relcsp.model.values import counted, domain_of, position_of, whole
 from relcsp.solving import result
 from relcsp.solving.result import Result
-from relcsp.space.compiled import Compiled
 from relcsp.space.explaining import Explanation
 from relcsp.space.lazy import pa
+from relcsp.space.making import compiled_of
 from relcsp.space.space import Space
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 
@@ -127,7 +127,7 @@ class Problem:
         Variables in no constraint multiply it, unless `free` is false.
         """
         with limits.within(time_limit, memory_limit, threads):
-            return self._space(method, engine, seed, options)._count(variables, free, {})
+            return self._space(method, engine, seed, options).count(variables, free=free)
 
     @spelled_out
     def compile(
@@ -205,7 +205,7 @@ class Problem:
 
         if not isinstance(space, Space):
             raise InputError(f"give a Space, not {type(space).__name__}")
-        return Problem._of(restated(space._compiled, space._choices))
+        return Problem._of(restated(space._compiled, space._choices, space._selection.conditions))
 
     def __repr__(self) -> str:
         model = self._model
@@ -275,10 +275,8 @@ class Problem:
 
     def _space(self, method: str, engine: str | None, seed: int, options: MethodOptions) -> Space:
         """A space that compiles when it is first asked something."""
-        model = self._model
-        return Space(
-            Compiled(*self._coded(), model.costs, model.goal, method, self._resolved(engine, seed, options))
-        )
+        keywords = self._resolved(engine, seed, options)
+        return Space(compiled_of(self._stated(), *self._searchable(), self._bounds, method, keywords))
 
     def _resolved(self, engine: str | None, seed: int | None, options: MethodOptions) -> dict[str, Any]:
         """The keywords of the method's function."""

@@ -1,4 +1,6 @@
 import ast
+import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -18,20 +20,27 @@ LAYERS = [
     ["solving"],
     ["space"],
     ["problem", "warming"],
-    ["decomposing"],
+    ["decomposing", "serving"],
     ["cli", "__init__"],
     ["__main__"],
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
 
-def imported_packages(path):
+def imported(path):
+    """Each import, lazy ones too, as a module and the name taken from it."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            for alias in node.names:
-                parts = ".".join(filter(None, [getattr(node, "module", ""), alias.name])).split(".")
-                if parts[0] == "relcsp" and len(parts) > 1 and parts[1] in RANK:
-                    yield parts[1]
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, "") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ((node.module, alias.name) for alias in node.names)
+
+
+def imported_packages(path):
+    for module, member in imported(path):
+        parts = f"{module}.{member}".split(".")
+        if parts[0] == "relcsp" and parts[1] in RANK:
+            yield parts[1]
 
 
 @pytest.mark.parametrize("package", RANK)
@@ -52,3 +61,28 @@ def test_every_package_has_a_layer():
 
 def test_the_public_names_exist():
     assert all(getattr(relcsp, name) is not None for name in relcsp.__all__)
+
+
+def test_no_files_import_each_other():
+    modules = {
+        ".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+    modules = {name.removesuffix(".__init__"): path for name, path in modules.items()}
+    imports = {name: set() for name in modules}
+    for name, path in modules.items():
+        for module, member in imported(path):
+            imports[name].add(f"{module}.{member}" if f"{module}.{member}" in modules else module)
+    # It raises on a circle of any length.
+    assert set(graphlib.TopologicalSorter(imports).static_order()) >= modules.keys()
+
+
+def test_commands_use_only_what_python_users_have():
+    private = {name for kind in (relcsp.Problem, relcsp.Space) for name in dir(kind)}
+    private |= {*vars(relcsp.Problem()), *vars(relcsp.Problem().compile())}
+    used = {
+        (path.name, node.attr)
+        for path in [*(PACKAGE / "cli").glob("*.py"), *(PACKAGE / "serving").glob("*.py")]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in private and re.match("_[a-z]", node.attr)
+    }
+    assert not used

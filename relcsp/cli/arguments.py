@@ -121,6 +121,8 @@ def add_question(parser: argparse.ArgumentParser, task: str | None = "compile") 
         metavar="VAR=VALUE",
         help="a choice; VAR='a|b' leaves several values open",
     )
+    hint = "a rule that must hold as well, such as 'price <= 1500'"
+    parser.add_argument("--where", action="append", default=[], metavar="RULE", help=hint)
     if task is not None:
         add_method(parser, task)
 
@@ -153,27 +155,29 @@ def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
             getattr(args, "method", "auto"), lazy=True, **method_options(args) | {"seed": 0}
         )
     for text in args.given:
-        space = space.given(_choice(text, space))
+        space = space.given(choice_of(text, space))
+    for rule in args.where:
+        space = space.where(rule)
     return space
 
 
 def variables_of(args: argparse.Namespace, space: Space) -> list[str] | None:
-    known = space._codebook.visible
+    known = args.variables and space.variables
     return args.variables and [
         name for text in args.variables for name in ([text] if text in known else text.split(","))
     ]
 
 
-def _choice(text: str, space: Space) -> dict[str, Any]:
+def choice_of(text: str, space: Space) -> dict[str, Any]:
     """Names and values may themselves hold `=` and `|`, so what exists is preferred to splitting."""
-    codebook = space._codebook
+    domains = space.variables
     splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
     if not splits:
         raise InputError(f"write a choice as VAR=VALUE, not {text!r}")
-    name, value = next((split for split in splits if split[0] in codebook.visible), splits[0])
-    name = name if name in codebook.visible else name.strip()
-    variable = codebook.variables[codebook.number(name)]
-    if variable.domain.kind == "text" and value in variable.values:
+    name, value = next((split for split in splits if split[0] in domains), splits[0])
+    name = name if name in domains else name.strip()
+    known = domains.get(name, ())
+    if len(known) and isinstance(known[0], str) and value in known:
         return {name: value}
     return {name: [part.strip() for part in value.split("|")]}
 

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     space, stats = arguments.space_of(args), dict[str, Any]()
-    count = digits(space._count(arguments.variables_of(args, space), not args.skip_free, stats))
+    count = digits(space.count(arguments.variables_of(args, space), free=not args.skip_free, stats=stats))
     if args.json:
         say_json({"count": count})
     else:

@@ -1,0 +1,1 @@
+"""`relcsp serve`: a page to click through a space, and the JSON API under it."""

@@ -1,0 +1,241 @@
+"""Each request's answer, from the public calls of `Space`."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Any, TypeVar
+
+from relcsp.model import limits
+from relcsp.model.errors import InputError, LimitError, suggestion
+from relcsp.model.values import Value, digits
+from relcsp.serving.messages import (
+    MOST_CELLS,
+    MOST_ROWS,
+    MOST_VALUES_LISTED,
+    OptionsQuestion,
+    Question,
+    RowsQuestion,
+    SampleQuestion,
+    WishQuestion,
+)
+from relcsp.serving.source import Version
+from relcsp.space.space import Space
+
+Answer = dict[str, Any]
+T = TypeVar("T")
+
+# For the parts that an answer can do without.
+_SECONDS_TO_COUNT, _SECONDS_TO_BLAME = 1.0, 4.0
+
+
+def status(version: Version) -> Answer:
+    return {"version": version.number, "error": version.error}
+
+
+def model(version: Version, title: str) -> Answer:
+    space = version.space
+    facts = {"variables": list(space.variables), "costs": space.costs, "most_rows": _most_rows(space)}
+    return status(version) | {"title": title} | facts
+
+
+def options(version: Version, question: OptionsQuestion) -> Answer:
+    """Each variable's values: which are still possible, in how many products, and at what cost."""
+    space, cost = _asked(version.space, question), question.cost
+    domains, chosen = space.variables, space.choices
+    for name in set(question.variables or ()) - domains.keys():
+        raise InputError(f"there is no variable {name!r}{suggestion(name, domains)}")
+    valid, instead = space.valid(), space.alternatives() if question.choices else {}
+    narrowed = bool(question.where) or question.budget is not None
+    seconds = _SECONDS_TO_COUNT if narrowed else None
+    counts = _if_quick(space.counts, seconds) or {}
+    ranges: Mapping[str, Mapping[Value, Any]] = {}
+    if cost is not None and (counts or not narrowed):
+        ranges = _if_quick(lambda: space.ranges(cost), seconds) or {}
+    if cost is not None and not ranges and question.budget is not None:
+        # A budget leaves each lowest cost as it is.
+        loose = _asked(version.space, question.model_copy(update={"budget": None})).ranges(cost)
+        ranges = {name: {value: (loose[name][value][0], None) for value in valid[name]} for name in valid}
+
+    def variable(name: str) -> Answer:
+        domain, possible, others = domains[name], set(valid[name]), set(instead.get(name, ()))
+        picked = _as_set(chosen[name]) if name in question.choices else set()
+        states = dict.fromkeys(others, "alternative") | dict.fromkeys(possible, "possible")
+        states |= dict.fromkeys(picked, "chosen")
+        result: Answer = {"name": name, "size": str(len(domain))}
+        if len(domain) > MOST_VALUES_LISTED:
+            open_to = instead.get(name) or valid[name]
+            result["span"] = [_text(open_to[0]), _text(open_to[-1])] if open_to else None
+            # Too many to click are typed instead.
+            domain = open_to if len(open_to) <= MOST_VALUES_LISTED else sorted(picked)[:MOST_VALUES_LISTED]
+        counted, costed = counts.get(name, {}), ranges.get(name, {})
+        result["values"] = [
+            {"value": value, "text": _text(value), "state": states.get(value, "impossible")}
+            | ({"count": digits(counted[value])} if value in counted else {})
+            | (_bounds([costed[value]]) if value in costed else {})
+            for value in domain
+        ]
+        return result
+
+    first = next(iter(domains), "")
+    total = sum(counts[first].values()) if counts else None if domains else space.count()
+    return {
+        "version": version.number,
+        "possible": bool(valid[first] if domains else total),
+        "count": None if total is None else digits(total),
+        **_bounds(list(ranges.get(first, {}).values())),
+        "variables": list(
+            map(variable, dict.fromkeys(domains if question.variables is None else question.variables))
+        ),
+    }
+
+
+def count(version: Version, question: Question) -> Answer:
+    """The exact number of products."""
+    return {"count": digits(_asked(version.space, question).count())}
+
+
+def explain(version: Version, question: WishQuestion) -> Answer:
+    """Why the wishes cannot be had, and the smallest repair. A wish replaces its variable's choice."""
+    space = _asked(version.space, question.model_copy(update={"choices": question.choices | question.wishes}))
+    if (conflict := space.explain(constraints=False)) is None:
+        return {
+            "possible": True,
+            "choices": {},
+            "where": [],
+            "budget": False,
+            "constraints": [],
+            "repair": None,
+        }
+    repair = _repair(version.space, question)
+    full = _if_quick(space.explain, min(_SECONDS_TO_BLAME, limits.seconds_left() / 2))
+    blamed, variables = (full or conflict).choices, space.variables
+    return {
+        "possible": False,
+        "choices": {name: _listed(value) for name, value in blamed.items() if name in variables},
+        "where": [rule for rule in question.where if rule in blamed],
+        "budget": _budget_rule(question) in blamed,
+        "constraints": full and [{"name": n, "detail": full.details.get(n, n)} for n in full.constraints],
+        "repair": repair,
+    }
+
+
+def closest(version: Version, question: WishQuestion) -> Answer:
+    """The product that has the choices and misses the fewest wishes; among those, the cheapest."""
+    space = _asked(version.space, question)
+    if (solution := space.closest(question.wishes, cost=question.cost)) is None:
+        return {"solution": None, "texts": {}, "total": None}
+    texts = {name: _text(solution[name]) for name in space.variables}
+    return {"solution": solution, "texts": texts, "total": _total(version.space, solution, question.cost)}
+
+
+def sample(version: Version, question: SampleQuestion) -> list[Answer]:
+    """Products drawn uniformly at random."""
+    space = _asked(version.space, question)
+    return space.samples(min(question.limit, _most_rows(space)), question.seed).read_all().to_pylist()
+
+
+def solutions_csv(version: Version, question: RowsQuestion) -> bytes:
+    """The first products, as CSV."""
+    from relcsp.formats.row_files import write_csv
+
+    space, file = _asked(version.space, question), io.BytesIO()
+    write_csv(space.solutions(limit=min(question.limit, _most_rows(space))), file)
+    return file.getvalue()
+
+
+def _asked(space: Space, question: Question) -> Space:
+    if question.cost is not None and question.cost not in space.costs:
+        raise InputError(f"there is no cost {question.cost!r}{suggestion(question.cost, space.costs)}")
+    space = space.given(question.choices)
+    for rule in [*question.where, _budget_rule(question)]:
+        space = space if rule is None else space.where(rule)
+    return space
+
+
+def _budget_rule(question: Question) -> str | None:
+    if question.budget is None:
+        return None
+    if question.cost is None:
+        raise InputError("a budget needs a cost to apply to")
+    try:
+        most = Decimal(str(question.budget))
+    except InvalidOperation:
+        most = Decimal("NaN")
+    if not most.is_finite() or abs(most.adjusted()) > 18:
+        raise InputError(f"the budget must be a number such as 1500 or 99.95, not {question.budget!r}")
+    name = question.cost.replace('"', '""')
+    return f'"{name}" <= {most:f}'
+
+
+def _repair(whole: Space, question: WishQuestion) -> Answer | None:
+    """Change the fewest choices. Only if that is not enough, raise the budget, and then drop the rules."""
+    kept = {name: value for name, value in question.choices.items() if name not in question.wishes}
+    loosened: Answer = {"choices": question.wishes}
+    steps: list[Answer] = [{}, *[{"budget": None}] * (question.budget is not None)]
+    for step in steps + [{"where": []}] * bool(question.where):
+        looser = question.model_copy(update=(loosened := loosened | step))
+        if (solution := _asked(whole, looser).closest(kept, cost=question.cost)) is None:
+            continue
+        product = whole.given({name: solution[name] for name in kept})
+        same = {
+            name for name in kept if whole.given({name: kept[name]}).choices[name] == product.choices[name]
+        }
+        choices = {name: kept[name] if name in same else _text(solution[name]) for name in kept}
+        budget = question.budget
+        if budget is not None and looser.budget is None:
+            total = _total(whole, solution, question.cost)
+            budget = total if Decimal(total or 0) > Decimal(str(budget)) else budget
+        return {
+            "choices": choices | question.wishes,
+            "where": looser.where,
+            "cost": question.cost,
+            "budget": budget,
+        }
+    return None
+
+
+def _total(space: Space, solution: Mapping[str, Any], cost: str | None) -> str | None:
+    if cost is None or not space.variables:
+        return None
+    ranges = space.given({name: solution[name] for name in space.variables}).ranges(cost)
+    return _bounds(list(next(iter(ranges.values())).values()))["lowest"]
+
+
+def _if_quick(work: Callable[[], T], seconds: float | None) -> T | None:
+    if seconds is None:
+        return work()
+    try:
+        with limits.within(max(seconds, 0)):
+            return work()
+    except LimitError:
+        limits.check()
+        return None
+
+
+def _bounds(ranges: Sequence[tuple[Any, Any]]) -> dict[str, str | None]:
+    lowest = min((low for low, _ in ranges), default=None)
+    highest = max((high for _, high in ranges if high is not None), default=None)
+    return {"lowest": _amount(lowest), "highest": _amount(highest)}
+
+
+def _amount(number: int | Decimal | None) -> str | None:
+    return None if number is None else f"{number:f}" if isinstance(number, Decimal) else str(number)
+
+
+def _most_rows(space: Space) -> int:
+    return min(MOST_ROWS, MOST_CELLS // max(len(space.variables), 1))
+
+
+def _text(value: Value) -> str:
+    """As a choice may spell it. JavaScript would round a large integer."""
+    if isinstance(value, float):
+        return str(int(value) if value.is_integer() else value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _as_set(choice: Any) -> set[Value]:
+    return set(choice) if isinstance(choice, set | frozenset | list) else {choice}
+
+
+def _listed(choice: Any) -> Any:
+    return sorted(choice) if isinstance(choice, set | frozenset) else choice
