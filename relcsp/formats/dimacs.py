@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.model import limits
+from relcsp.model.arrays import Array
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.errors import InputError, UnsupportedError, note
 from relcsp.model.rows import Column, Rows
@@ -15,68 +17,109 @@ from relcsp.model.values import Ranges
 from relcsp.tabulation.bounds import InputLimits
 
 _HEADER = re.compile(r"p\s+cnf\s+(\d{1,18})\s+(\d{1,18})(?:\s+0)?", re.IGNORECASE)
-_LITERALS = re.compile(r"(?:[-+]?[0-9]{1,18}+(?:\s++|$))*+")
+_LITERALS = re.compile(r"\s*+(?:[-+]?[0-9]{1,18}+(?:\s++|$))*+")
 _NAMING = re.compile(r"c\s+(\d{1,18})\$?\s+(\S.*)")
 _KCONFIG_TYPE = re.compile(r"\s(?:bool|nonbool|tristate|choice_\w+|hidden_\w+)(?:\s.*)?$")
 _PROSE = re.compile(r"(?:var(?:iable)?s?|clauses?|literals?)\W*$|.*\s", re.IGNORECASE)
+_PROJECTION = re.compile(r"c\s*(?:p\s+show\b|ind(?=\s+[-+]?\d))(.*)", re.IGNORECASE)
+_WEIGHTS = re.compile(
+    r"c\s*t\s+(?:p?wmc|wpmc)\b|(?:c\s*p\s+weight|w)\s+[-+]?\d+\s+(?P<one>\S+)"
+    r"|c\s*weights(?P<many>(?:\s+[-+.\d][-+./\de]*+)++)$",
+    re.IGNORECASE,
+)
+_ONES = re.compile(r"(?:\s*1(?:\.0*)?(?!\S))+")
+_CHARACTERS_AT_ONCE = 2**20
 
-Clause = list[int]
+
+class _Parts(NamedTuple):
+    header: re.Match[str]
+    remarks: dict[int, str]  # comments and weights, by line number
+    blocks: list[str]  # runs of lines that hold only literals
+
+
+class _Clauses(NamedTuple):
+    lengths: Array
+    literals: Array
 
 
 def read_dimacs(text: str, where: str, bounds: InputLimits) -> Model:
-    header, comments, lines = _split(text, where)
-    variables, declared = int(header[1]), int(header[2])
-    clauses = _clauses(lines, declared, where)
-    highest = max((max(map(abs, line)) for line in lines), default=0)
+    header, remarks, blocks = _split(text, where)
+    variables = int(header[1])
+    clauses = _clauses(blocks, int(header[2]), where)
+    highest = int(np.abs(clauses.literals).max(initial=0))
     bounds.enforce("max_array", max(variables, highest), f"variables in {where}")
     if highest > variables:
         note(f"{where} declares {variables} variables but uses variable {highest}; it is read with {highest}")
-    if any(re.match(r"c\s+(ind|p\s+show|p\s+weight)\s+-?\d", comment) for comment in comments):
-        note(f"{where}: projections and weights in comments are ignored; counts are over all the variables")
-    names = _names(comments, max(variables, highest), where)
-    model = Model(domains=dict.fromkeys(names, Ranges([range(2)])), language="DIMACS")
+    names = _names(list(remarks.values()), max(variables, highest), where)
+    return Model(
+        domains=dict.fromkeys(names, Ranges([range(2)])),
+        listings=list(_listings(clauses, names)),
+        language="DIMACS",
+        projection=_projection(remarks, names, where),
+        weighted=next((f"{where}, line {n}" for n, line in remarks.items() if _gives_weight(line)), None),
+    )
+
+
+def _listings(clauses: _Clauses, names: list[str]) -> Iterator[Listing]:
+    """With the negative literals first, clauses share far fewer tables."""
+    lengths, literals = clauses
+    owners = np.arange(len(lengths)).repeat(lengths)
+    negatives = np.bincount(owners[literals < 0], minlength=len(lengths)).tolist()
+    order = (2 * owners + (literals > 0)).argsort(kind="stable")
+    scopes = tuple(np.array(names, object)[np.abs(literals[order]) - 1])
     falsifying = cache(_falsifying_row)
-    for number, clause in enumerate(clauses, 1):
-        if not number % 4096:
-            limits.report("reading clauses", number, len(clauses))
-        # With the negative literals first, clauses share far fewer tables.
-        negative = [names[-literal - 1] for literal in clause if literal < 0]
-        positive = [names[literal - 1] for literal in clause if literal > 0]
-        rows = falsifying(len(negative), len(positive))
-        model.listings.append(Listing(f"clause#{number}", (*negative, *positive), rows, True))
-    return model
+    for index, (start, end) in enumerate(pairwise([0, *lengths.cumsum().tolist()])):
+        if not index % 4096:
+            limits.report("reading clauses", index, len(lengths))
+        yield Listing(
+            f"clause#{index + 1}", scopes[start:end], falsifying(negatives[index], end - start), True
+        )
 
 
-def _falsifying_row(negative: int, positive: int) -> Rows:
-    return Rows((Column.of(np.array([1])),) * negative + (Column.of(np.array([0])),) * positive, 1)
+def _falsifying_row(negative: int, length: int) -> Rows:
+    return Rows((Column.of(np.array([1])),) * negative + (Column.of(np.array([0])),) * (length - negative), 1)
 
 
-def _split(text: str, where: str) -> tuple[re.Match[str], list[str], list[list[int]]]:
-    """The header, the comments, and the numbers on each other line."""
-    header, comments, lines = None, [], []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+def _split(text: str, where: str) -> _Parts:
+    header, remarks, blocks = None, {}, []
+    position, number = 0, 1
+    while position < len(text):
+        if header and (end := _end_of_literals(text, position)) > position:
+            limits.check()
+            blocks.append(text[position:end])
+            position, number = end, number + blocks[-1].count("\n")
+            continue
         if not number % 4096:
             limits.check()
-        if not line:
-            continue
-        if line[0] in "cC":
-            comments.append(line)
-        elif header and _LITERALS.fullmatch(line):
-            lines.append(list(map(int, line.split())))
+        end = text.find("\n", position) + 1 or len(text)
+        line = text[position:end].strip()
+        if line.startswith(("c", "C")) or _WEIGHTS.match(line):
+            remarks[number] = line
         elif header and line == "%":
-            _require_end(text, number, where)
+            remarks |= _trailing_comments(text[end:], number + 1, where)
             break
-        elif header or not (header := _HEADER.fullmatch(line)):
+        elif line and (header or not (header := _HEADER.fullmatch(line))):
             raise _bad_line(line, f"{where}, line {number}", header is not None)
+        position, number = end, number + 1
     if header is None:
         raise InputError(f"{where} has no header line 'p cnf VARIABLES CLAUSES'")
-    return header, comments, lines
+    return _Parts(header, remarks, blocks)
 
 
-def _require_end(text: str, trailer: int, where: str) -> None:
-    for number, line in enumerate(text.split("\n")[trailer:], trailer + 1):
-        if line.strip()[:2] not in ("", "0") and line.strip()[0] not in "cC":
+def _end_of_literals(text: str, start: int) -> int:
+    """Where the whole lines of literals from `start` on end, or a good many of them."""
+    most = text.find("\n", start + _CHARACTERS_AT_ONCE) + 1 or len(text)
+    found = _LITERALS.match(text, start, most)
+    assert found is not None
+    return most if found.end() == most else text.rfind("\n", start, found.end()) + 1
+
+
+def _trailing_comments(rest: str, first_number: int, where: str) -> dict[int, str]:
+    lines = dict(enumerate(map(str.strip, rest.split("\n")), first_number))
+    for number, line in lines.items():
+        if line not in ("", "0") and line[0] not in "cC":
             raise InputError(f"{where}, line {number}: there is more after the '%' that ends the clauses")
+    return lines
 
 
 def _bad_line(line: str, where: str, after_header: bool) -> Exception:
@@ -91,34 +134,56 @@ def _bad_line(line: str, where: str, after_header: bool) -> Exception:
     return InputError(f"{where}: {word[:40]!r} is not a literal")
 
 
-def _ended_by_zeros(numbers: list[int]) -> Iterator[Clause]:
-    ends = [position for position, number in enumerate(numbers) if not number]
-    if numbers and numbers[-1]:
-        ends.append(len(numbers))
-    return (numbers[start + 1 : end] for start, end in pairwise([-1, *ends]))
+def _ended_by_zeros(blocks: list[str]) -> _Clauses:
+    """A 0 ends a clause, and so does the end of the text."""
+    parts = [np.zeros(0, np.int64)]
+    for block in blocks:
+        limits.check()
+        parts.append(np.array(block.split(), np.int64))
+    numbers = np.concatenate(parts)
+    ends = np.append(numbers, [0] * bool(numbers[-1:].any())) == 0
+    return _Clauses(np.diff(ends.nonzero()[0], prepend=-1) - 1, numbers[numbers != 0])
 
 
-def _clauses(lines: list[list[int]], declared: int, where: str) -> list[Clause]:
-    """A 0 ends a clause. Published files omit some and add others: the declared number tells which."""
-    clauses = list(_ended_by_zeros([number for line in lines for number in line]))
-    if len(clauses) == declared:
-        return clauses
-    filled = [clause for clause in clauses if clause]
-    if len(filled) < declared:
-        by_line = [clause for line in lines for clause in _ended_by_zeros(line) if clause]
-        if len(by_line) == declared:
+def _clauses(blocks: list[str], declared: int, where: str) -> _Clauses:
+    """Published files omit some zeros and add others: the declared number of clauses tells which."""
+    lengths, literals = _ended_by_zeros(blocks)
+    filled = lengths[lengths > 0]
+    if len(filled) < declared != len(lengths):
+        by_line = _ended_by_zeros([block.replace("\n", " 0 ") for block in blocks]).lengths
+        if np.count_nonzero(by_line) == declared:
             note(
                 f"{where}: some clauses lack their closing 0; each line is read as one, as the header implies"
             )
-            return by_line
-    while len(clauses) > declared and not clauses[-1]:
-        clauses.pop()
-    if len(clauses) > len(filled) == declared:
+            return _Clauses(by_line[by_line > 0], literals)
+    lengths = lengths[: max(declared, len(np.trim_zeros(lengths, "b")))]
+    if len(lengths) > len(filled) == declared:
         note(f"{where}: a 0 that ends no clause is ignored, as the header implies")
-        return filled
-    if len(clauses) != declared:
-        note(f"{where} declares {declared} clauses but has {len(clauses)}")
-    return clauses
+        return _Clauses(filled, literals)
+    if len(lengths) != declared:
+        note(f"{where} declares {declared} clauses but has {len(lengths)}")
+    return _Clauses(lengths, literals)
+
+
+def _projection(remarks: dict[int, str], names: list[str], where: str) -> tuple[str, ...] | None:
+    """The variables of all the lines `c p show` and `c ind`, if there are any such lines."""
+    lines = {number: found[1] for number, line in remarks.items() if (found := _PROJECTION.match(line))}
+    shown: set[int] = set()
+    for number, line in lines.items():
+        for word in line.split():
+            if not re.fullmatch(r"\+?[0-9]{1,18}", word) or int(word) > len(names):
+                raise InputError(
+                    f"{where}, line {number}: the projection lists {word[:40]!r}, "
+                    f"but the variables are numbered from 1 to {len(names)}"
+                )
+            shown.add(int(word))
+    return tuple(names[number - 1] for number in sorted(shown - {0})) if lines else None
+
+
+def _gives_weight(line: str) -> bool:
+    """A weight of 1 changes no count."""
+    found = _WEIGHTS.match(line)
+    return found is not None and not _ONES.fullmatch(found["one"] or found["many"] or "")
 
 
 def _names(comments: list[str], count: int, where: str) -> list[str]:

@@ -37,7 +37,6 @@ def test_layouts(text, expected):
         ("p cnf 2 2\n1 2 0\n0\n-1 -2 0\n", "ends no clause"),
         ("p cnf 2 5\n1 2 0\n-1 -2 0\n", "declares 5 clauses but has 2"),
         ("p cnf 1 2\n1 2 0\n-1 -2 0\n", "uses variable 2"),
-        ("c ind 1 0\np cnf 2 2\n1 2 0\n-1 -2 0\n", "projections"),
     ],
 )
 def test_repairs_are_told(text, remark):
@@ -83,3 +82,54 @@ def test_like_clauses_share_a_table():
 def test_refusals(text, error, cause):
     with pytest.raises(error, match=cause):
         read(text)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("before", "after", "projection"),
+    [
+        ("c t pmc", "c p show 3 1 0", ("x1", "x3")),
+        ("c ind 3 0\r\nc ind 2 3 0", "", ("x2", "x3")),
+        ("c 2 roof\nc  p\tshow 2", "%\n0\nc p show 1 0", ("x1", "roof")),
+        ("c p show 0", "", ()),
+        ("c t pmc\nc independent set\nc ind support follows\nc p showcase 1", "", None),
+    ],
+)
+def test_projections(before, after, projection):
+    assert read(f"{before}\np cnf 3 1\n1 2 3 0\n{after}").projection == projection
+
+
+@pytest.mark.parametrize("word", ["4", "-1", "x2", "1,2"])
+def test_a_projection_on_no_variable_is_refused(word):
+    with pytest.raises(InputError, match=f"line 3: the projection lists '{word}'"):
+        read(f"p cnf 3 1\n1 2 3 0\nc p show 1 {word} 0\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "weighted"),
+    [
+        ("c t wmc", True),
+        ("c t pwmc", True),
+        ("c p weight -1 3/10 0", True),
+        ("c p weight 1 1e-3 0", True),
+        ("c weights 1 1 0.5 0.5", True),
+        ("w 1 0.3", True),
+        ("w\t2\t-1", True),
+        ("c t mc", False),
+        ("c weights were removed", False),
+        ("c p weight 1 1.0 0", False),
+        ("c weights 1 1 1.0 1", False),
+    ],
+)
+def test_weights(line, weighted):
+    model = read(f"p cnf 2 2\n1 2 0\n{line}\n-1 -2 0\n")
+    assert model.weighted == ("f.cnf, line 3" if weighted else None)
+    assert solutions(model) == EXCLUSIVE
+
+
+def test_a_text_read_in_pieces_keeps_its_clauses_and_line_numbers(monkeypatch):
+    monkeypatch.setattr("relcsp.formats.dimacs._CHARACTERS_AT_ONCE", 1)
+    text = "p cnf 2 2\n1\n\n2 0 -1\nc\n-2 0\n"
+    assert solutions(read(text)) == EXCLUSIVE
+    with pytest.raises(InputError, match="line 7: '1-2' is not"):
+        read(text + "2 1-2 0")
