@@ -8,11 +8,12 @@ from functools import cached_property, partial
 from typing import Any, Generic
 
 from relcsp.circuits.circuit import Circuit
-from relcsp.counting.cached import Answer, CachedSearch
+from relcsp.counting.cached import Answer
 from relcsp.counting.circuits import CircuitReader, lifted
 from relcsp.counting.listing import Listing
 from relcsp.counting.readers import CountReader, Reader
-from relcsp.counting.simplify import Simplified, simplify
+from relcsp.counting.simplify import Simplified
+from relcsp.counting.staging import StagedSearch
 from relcsp.joins import compiling, passes
 from relcsp.joins.algebra import ENGINES
 from relcsp.joins.passes import Prepared, Settings
@@ -40,8 +41,12 @@ def _attempts(it: "_Counting[Answer]") -> Iterator[Attempt[Answer]]:
         yield listing(work=_OPENING_BATCHES)
         yield trial(when=it.has_affordable_joins, work=it.trial_work)
     for turn in itertools.count(1):
-        yield Attempt("cached search", it.search, why, work=turn * _WORK_PER_TURN)
-        if it.search_failed:
+        yield Attempt("cached search", it.search.go_on, why, work=turn * _WORK_PER_TURN)
+        if turn == 1:
+            yield Attempt(
+                "cached search", it.search.simplify_further, why, when=it.search.has_clauses, work=1
+            )
+        if it.search.failed:
             break
         yield listing(work=_BATCHES_PER_TURN)
         if turn in _RETRIES:
@@ -99,8 +104,8 @@ class _Counting(Generic[Answer]):
         self.rows = _ALLOWED_ROWS + ROWS_PER_INPUT_CELL * self.cells
         self.trial_work = 1 + _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * self.cells
         self.clausal = engine == "auto" and is_mostly_clauses(network)
-        self.cached: CachedSearch[Answer] | None = None
-        self.joins_cut_short = self.listing_failed = self.search_failed = False
+        self.search = StagedSearch(network, None if task.keeps_solutions else (), task.reader, stats, seed)
+        self.joins_cut_short = self.listing_failed = False
 
     def join(self, attempt: Attempt[Answer]) -> Findings[Answer]:
         settings = Settings(self.engine, most_rows=attempt.rows, most_work=attempt.work)
@@ -116,7 +121,7 @@ class _Counting(Generic[Answer]):
     def join_core(self, attempt: Attempt[Answer]) -> Findings[Answer]:
         """With no allowance, a node that outgrows the memory is conditioned on a few of its variables."""
         answer = self.task.joined(self._core, self.stats, Settings(self.engine, most_rows=attempt.rows))
-        return settled(self.task.lifted(answer, self._simplified))
+        return settled(self.task.lifted(answer, self.search.simplified))
 
     def list_some(self, attempt: Attempt[Answer]) -> Findings[Answer]:
         """Its work is in batches."""
@@ -130,15 +135,6 @@ class _Counting(Generic[Answer]):
             vars(self).pop("_listing", None)
             raise
         return False
-
-    def search(self, attempt: Attempt[Answer]) -> Findings[Answer]:
-        try:
-            if self.cached is None:
-                self.cached = CachedSearch(self._simplified, self.task.reader, self.stats, seed=self.seed)
-            return self.cached.advance(attempt.work) and (yield from settled(self.cached.answer()))
-        except TooLargeError:
-            self.search_failed = True
-            raise
 
     def is_large(self) -> bool:
         return (
@@ -159,17 +155,17 @@ class _Counting(Generic[Answer]):
         return self.joins_cut_short
 
     def is_narrow(self) -> bool:
-        return self.cached is not None and self.cached.width <= _AFFORDABLE
+        return self.search.cached is not None and self.search.cached.width <= _AFFORDABLE
 
     def core_looks_bearable(self) -> bool:
         """The width bounds the joins. The estimate only guesses, and for clauses much too low."""
         return not self.is_narrow() and not self.clausal and self._core.plan.log_cost <= _BEARABLE
 
     def can_only_list(self) -> bool:
-        return self.cached is None and self.is_listing() and self._core.plan.log_cost > _BEARABLE
+        return self.search.cached is None and self.is_listing() and self._core.plan.log_cost > _BEARABLE
 
     def may_fall_back(self) -> bool:
-        return self.cached is None or self.is_narrow() or self.joins_cut_short
+        return self.search.cached is None or self.is_narrow() or self.joins_cut_short
 
     def _largest_bag_bits(self) -> float:
         bits = [math.log2(max(size, 1)) for size in self._prepared.problem.live_sizes]
@@ -189,12 +185,9 @@ class _Counting(Generic[Answer]):
         return Listing(self.network, self._prepared.problem, self.task.keeps_solutions, self.seed)
 
     @cached_property
-    def _simplified(self) -> Simplified:
-        return simplify(self.network)
-
-    @cached_property
     def _core(self) -> Prepared:
-        return passes.prepare(self._simplified.core, seed=self.seed, most_log_rows=_BEARABLE)
+        """First wanted when simplifying is over."""
+        return passes.prepare(self.search.simplified.core, seed=self.seed, most_log_rows=_BEARABLE)
 
 
 def is_mostly_clauses(network: Network) -> bool:

@@ -10,9 +10,13 @@ The trace is a program for a stack machine. Each word is an operation in its low
 
 A leaf entry is a value's number, the number of values plus a variable that is wholly free, or ~value for
 each value of a variable that is partly free.
+
+Hidden variables are never branched on. A component that has any is first put to the oracle, and its first
+branch follows the solution found, so that only second branches need ask again.
 """
 
-from relcsp.counting.components import Splitter, split
+from relcsp.counting.components import NO_DECISION, Splitter, split
+from relcsp.counting.oracle import SATISFIED, UNDECIDED, Oracle, ask, consult, in_model
 from relcsp.counting.propagation import (
     DECIDED,
     FAILS,
@@ -33,7 +37,7 @@ BRANCH, TIMES, LEAVES, REUSE, CLOSE = range(5)
 OPERATION_BITS = 3
 TRACE_SLICE = 2**16
 _LARGEST_FACTOR = 2**28
-_CONFLICTS_BETWEEN_DECAYS = 128
+_LONGEST_LEARNED = 120
 _FORGOTTEN = -1
 
 
@@ -41,13 +45,14 @@ class Search(Struct):
     first_only: int  # whether one solution of each component is enough
     recording: int
     variable_count: int
-    next_thinning: int  # in conflicts
-    thinning_period: int
+    asking: int  # whether the oracle is at work on the next part
+    always_asks: int
     # By level.
     components: Ints
     in_second_branch: Bytes
     first_succeeded: Bytes
     failed: Bytes
+    satisfied: Bytes  # whether the oracle's solution lies in the branch
     trail_starts: Ints
     part_starts: Ints
     next_parts: Ints  # the parts from `part_starts` up to this one are still to do, the last first
@@ -116,6 +121,8 @@ def _write_leaves(t: Search, s: Splitter, p: Propagator, start: int, end: int) -
     operation, factor, leaves_start = BRANCH, 1, t.leaves_end
     for position in range(start, end):
         variable = s.variables[position]
+        if s.hidden[variable]:
+            continue
         first, last = p.value_starts[variable], p.value_starts[variable + 1]
         values = 0
         for value in range(first, last):
@@ -146,6 +153,7 @@ def _swap_parts(s: Splitter, a: int, b: int) -> None:
     s.keys[2 * a], s.keys[2 * b] = s.keys[2 * b], s.keys[2 * a]
     s.keys[2 * a + 1], s.keys[2 * b + 1] = s.keys[2 * b + 1], s.keys[2 * a + 1]
     s.decisions[a], s.decisions[b] = s.decisions[b], s.decisions[a]
+    s.hides[a], s.hides[b] = s.hides[b], s.hides[a]
 
 
 @kernel
@@ -153,6 +161,8 @@ def _settle_cached_parts(t: Search, s: Splitter, level: int) -> None:
     """Leave on the stack the parts that are not in the cache, the largest to be done last."""
     first = kept = t.part_starts[level]
     for part in range(first, s.top):
+        if t.satisfied[level] and s.decisions[part] == NO_DECISION:
+            continue
         slot = _look_up(t, s.keys[2 * part], s.keys[2 * part + 1])
         if slot >= 0:
             t.hits += 1
@@ -171,15 +181,6 @@ def _settle_cached_parts(t: Search, s: Splitter, level: int) -> None:
 
 
 @kernel
-def _note_conflict(t: Search, p: Propagator, conflict: int) -> None:
-    p.conflicts += 1
-    learn(p, conflict)
-    if p.conflicts % _CONFLICTS_BETWEEN_DECAYS == 0:
-        for variable in range(t.variable_count):
-            p.activity[variable] *= 0.5
-
-
-@kernel
 def _open_branch(t: Search, s: Splitter, p: Propagator, literal: int) -> None:
     level, component = p.level, t.components[p.level]
     t.trail_starts[level] = p.trail_end
@@ -192,7 +193,7 @@ def _open_branch(t: Search, s: Splitter, p: Propagator, literal: int) -> None:
     if t.failed[level]:
         _write(t, BRANCH, 0)
         if level > 0:
-            _note_conflict(t, p, conflict)
+            learn(p, conflict, _LONGEST_LEARNED)
         return
     alone = split(s, p, component)
     _write_leaves(t, s, p, s.variable_starts[component], s.variable_starts[component] + alone)
@@ -218,27 +219,68 @@ def _forget_tainted(t: Search, p: Propagator) -> None:
 
 
 @kernel
+def _close_part(t: Search, s: Splitter, p: Propagator, part: int, solvable: int) -> None:
+    _write(t, CLOSE, _store(t, s.keys[2 * part], s.keys[2 * part + 1], solvable))
+    if not solvable:
+        t.failed[p.level] = 1
+        _forget_tainted(t, p)
+
+
+@kernel
 def _close_branch(t: Search, s: Splitter, p: Propagator) -> int:
-    """The literal of the component's second branch, or -1 if the component is done."""
+    """The literal of the component's second branch, or NO_DECISION if the component is done."""
     level, component = p.level, t.components[p.level]
     undo_level(p, t.trail_starts[level])
     s.top = t.part_starts[level]
     if not t.in_second_branch[level]:
-        t.in_second_branch[level], t.first_succeeded[level] = 1, 1 - t.failed[level]
+        t.in_second_branch[level], t.first_succeeded[level], t.satisfied[level] = 1, 1 - t.failed[level], 0
         if t.failed[level] or not t.first_only:
             return s.decisions[component] ^ 1
         _write(t, BRANCH, 0)
-    solvable = t.first_succeeded[level] | (1 - t.failed[level])
-    _write(t, CLOSE, _store(t, s.keys[2 * component], s.keys[2 * component + 1], solvable))
     p.level -= 1
-    if not solvable:
-        t.failed[p.level] = 1
-        _forget_tainted(t, p)
-    return -1
+    _close_part(t, s, p, component, t.first_succeeded[level] | (1 - t.failed[level]))
+    return NO_DECISION
+
+
+@kernel
+def _descend(t: Search, s: Splitter, o: Oracle, p: Propagator, part: int, satisfied: int) -> int:
+    if satisfied and not in_model(o, s.decisions[part]):
+        s.decisions[part] ^= 1
+    p.level += 1
+    t.components[p.level], t.in_second_branch[p.level], t.satisfied[p.level] = part, 0, satisfied
+    t.decisions += 1
+    return s.decisions[part]
+
+
+@kernel
+def _take_part(t: Search, s: Splitter, o: Oracle, p: Propagator) -> int:
+    """The literal of the next part's first branch, or NO_DECISION if the oracle is to come first."""
+    part = t.next_parts[p.level] = t.next_parts[p.level] - 1
+    t.entries_at_part[p.level] = t.entry_count
+    if t.satisfied[p.level] or not (s.hides[part] or t.always_asks):
+        return _descend(t, s, o, p, part, t.satisfied[p.level])
+    ask(o, p, s.variable_starts[part], s.variable_ends[part])
+    t.asking = 1
+    return NO_DECISION
+
+
+@kernel
+def _hear_oracle(t: Search, s: Splitter, o: Oracle, p: Propagator, stop: int) -> int:
+    """The literal of the part's first branch, or NO_DECISION if there is none to open, or none yet."""
+    verdict = consult(o, p, stop)
+    if verdict == UNDECIDED:
+        return NO_DECISION
+    part, solvable, t.asking = t.next_parts[p.level], 1 if verdict == SATISFIED else 0, 0
+    if solvable and s.decisions[part] != NO_DECISION:
+        return _descend(t, s, o, p, part, 1)
+    _write(t, BRANCH, solvable)
+    _write(t, BRANCH, 0)
+    _close_part(t, s, p, part, solvable)
+    return NO_DECISION
 
 
 @entry
-def advance(t: Search, s: Splitter, p: Propagator, budget: int) -> bool:
+def advance(t: Search, s: Splitter, o: Oracle, p: Propagator, budget: int) -> bool:
     """Search on for about `budget` steps of work, or until the trace is full. True once it has ended."""
     t.trace_end = t.leaves_end = 0
     if p.trail_end == 0:
@@ -250,20 +292,16 @@ def advance(t: Search, s: Splitter, p: Propagator, budget: int) -> bool:
             break
         if p.trail_end == 0:
             literal = TRUE
+        elif t.asking:
+            literal = _hear_oracle(t, s, o, p, stop)
         elif not t.failed[level] and t.next_parts[level] > t.part_starts[level]:
-            t.next_parts[level] -= 1
-            t.entries_at_part[level] = t.entry_count
-            t.components[level + 1], t.in_second_branch[level + 1] = t.next_parts[level], 0
-            literal = s.decisions[t.next_parts[level]]
-            p.level += 1
-            t.decisions += 1
+            literal = _take_part(t, s, o, p)
         elif level == 0:
             return True
         else:
             literal = _close_branch(t, s, p)
-        if literal >= 0:
+        if literal != NO_DECISION:
             _open_branch(t, s, p, literal)
-        if p.conflicts > t.next_thinning:
-            t.next_thinning += t.thinning_period
+        if p.conflicts > p.next_thinning:
             thin_learned(p)
     return False

@@ -1,13 +1,25 @@
-"""Rewritings of Boolean clauses that keep their solutions."""
+"""Boolean clauses, and the passes that tighten them.
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+The literal `2 * v + c` says that the variable v has the code c, so `literal ^ 1` is its negation. In arrays
+it is 2 higher, which leaves 0 and 1 for FALSE and TRUE.
+"""
 
-from relcsp.counting.probing import Clause, Prober, bits_of
+from collections.abc import Collection, Sequence
+from itertools import chain, pairwise
+
+import numpy as np
+
+from relcsp.counting import pools
+from relcsp.counting.propagation import CURSOR, DETACHED, FALSE, HOLDS, LITERALS, TRUE
+from relcsp.counting.tightening import ATTACH, DROP, PROBE, SHORTEN, SOLVE, Tightener, go_on
+from relcsp.kernels import jit
 from relcsp.model import limits
+from relcsp.model.arrays import Array, run_starts, sorted_distinct, spans
 
-_PROBES_AT_ONCE = 8192
-_MOST_VISITS = 500_000
+Clause = tuple[int, ...]
+
+_BYTES_PER_LITERAL = 100
+_WORK_PER_QUESTION = 2**20
 
 
 class Contradiction(Exception):
@@ -15,141 +27,136 @@ class Contradiction(Exception):
 
 
 class Clauses:
-    """Sorted clauses of two or more literals, with the variables that they fix or tie to another set aside.
+    """Sorted clauses, shortest first, without the variables that they have fixed or made equal to another.
 
-    `same[literal]` is the literal that has replaced it. Variables in `kept` are never replaced.
-    At most one literal of each of `groups` holds: only fixed literals heed that, and probing does not.
+    `leaders[literal]` is what has replaced it: FALSE, TRUE, another literal or itself.
+    The `kept` variables are never replaced by another.
     """
 
-    def __init__(self, clauses: Iterable[Clause], kept: Collection[int], groups: Iterable[Clause]) -> None:
-        self.true: set[int] = set()
-        self.same: dict[int, int] = {}
-        self.group_of = {literal: group for group in groups for literal in group}
-        self.kept = {*kept, *(literal >> 1 for literal in self.group_of)}
-        self.visits_left: float = _MOST_VISITS
-        self.clauses: list[Clause] = []
-        self._settle(clauses)
+    def __init__(self, lengths: Array, literals: Array, count: int, kept: Collection[int]) -> None:
+        limits.reserve(_BYTES_PER_LITERAL * len(literals), "simplifying the clauses")
+        self.replaceable = np.ones(count + 1, bool)  # by atom
+        self.replaceable[[0, *(variable + 1 for variable in kept)]] = False
+        self.leaders = np.arange(2 * count + 2)
+        self._settle(lengths, literals + 2)
 
     def size(self) -> int:
-        return sum(map(len, self.clauses))
+        return len(self.literals)
 
-    def leader(self, literal: int) -> int:
-        while literal in self.same:
-            parent = self.same[literal]
-            self.same[literal] = literal = self.same.get(parent, parent)
-        return literal
+    def tuples(self) -> list[Clause]:
+        flat = tuple((self.literals - 2).tolist())
+        return [flat[start:end] for start, end in pairwise([0, *self.lengths.cumsum().tolist()])]
 
-    def probe(self) -> None:
-        """Assume each literal, to find fixed and equivalent variables and literals that clauses can spare."""
-        prober = Prober(self.clauses, self.visits_left)
-        variables = sorted({literal >> 1 for literal in prober.containing})
-        found: list[Clause] = []
-        clauses = list(self.clauses)
-        for part in self._batches(variables, prober, _PROBES_AT_ONCE // 2):
-            literals = [2 * variable + code for variable in part for code in (0, 1)]
-            holds, failed = prober.run([(literal,) for literal in literals])
-            found += [(literals[position] ^ 1,) for position in bits_of(failed)]
-            evens = (4 ** len(part) - 1) // 3
-            found += [(literal,) for literal, by in holds.items() if by & by >> 1 & evens]
-            # Literals that imply each other are implied by the same probes.
-            firsts: dict[int, int] = {}
-            for position, literal in enumerate(literals):
-                if not failed >> position & 1:
-                    first = firsts.setdefault(holds[literal] & ~failed, literal)
-                    if first != literal:
-                        found += [(first ^ 1, literal), (first, literal ^ 1)]
-                        self._tie(first, literal)
-            bit = {literal: 1 << position for position, literal in enumerate(literals)}
-            clauses = [_without_implying(clause, holds, bit) for clause in clauses]
-        self._settle(clauses + found)
+    def replace(self, clauses: Collection[Clause] | Collection[frozenset[int]]) -> None:
+        lengths = np.fromiter(map(len, clauses), np.int64)
+        self._settle(lengths, np.fromiter(chain.from_iterable(clauses), np.int64) + 2)
 
-    def shorten(self) -> None:
-        """Drop a literal from each clause whose other literals cannot all be false."""
-        prober = Prober(self.clauses, self.visits_left)
-        clauses = list(self.clauses)
-        uses = Counter(literal >> 1 for clause in clauses for literal in clause)
-        trials = [
-            (index, literal)
-            for index, clause in enumerate(clauses)
-            if len(clause) > 2
-            for literal in sorted(clause, key=lambda literal: -uses[literal >> 1])[-8:]
-        ]
-        for part in self._batches(trials, prober, _PROBES_AT_ONCE):
-            rests = [[other ^ 1 for other in self.clauses[i] if other != literal] for i, literal in part]
-            for position in bits_of(prober.run(rests).failed):
-                index = part[position][0]
-                if clauses[index] is self.clauses[index]:
-                    clauses[index] = tuple(literal ^ 1 for literal in rests[position])
-        self._settle(clauses)
+    def tighten(self, work: int, patient: bool) -> None:
+        """Fix and merge variables, shorten clauses, and drop long implied ones. Each may take `work`."""
+        passes = _Passes(self, work, patient)
+        atoms = sorted_distinct(self.literals >> 1)
+        long = passes.places[self.lengths > 2]
+        passes.run(PROBE, atoms)
+        passes.run(SHORTEN, long)
+        passes.run(DROP, long[::-1])
+        self._merge(passes.tightener.array("twins"))
+        self._settle(*passes.outcome(self))
 
-    def drop_implied(self, spared: Collection[Clause]) -> None:
-        """Drop the clauses that unit propagation derives from those before them, the shortest being first."""
-        self.clauses.sort(key=lambda clause: (clause not in spared, len(clause)))
-        prober = Prober(self.clauses, self.visits_left)
-        doubtful = [index for index, clause in enumerate(self.clauses) if clause not in spared]
-        implied = set()
-        for part in self._batches(doubtful, prober, _PROBES_AT_ONCE):
-            every = (1 << len(part)) - 1
-            barred = dict.fromkeys(range(part[-1], len(self.clauses)), every)
-            barred |= {index: (2 << position) - 1 for position, index in enumerate(part)}
-            failed = prober.run([[literal ^ 1 for literal in self.clauses[i]] for i in part], barred).failed
-            implied |= {part[position] for position in bits_of(failed)}
-        self.clauses = [clause for index, clause in enumerate(self.clauses) if index not in implied]
+    def propagate(self) -> None:
+        """Leave no clause of one literal."""
+        if (self.lengths[:1] == 1).any():
+            self._settle(*_Passes(self, 0, patient=False).outcome(self))
 
-    def _batches(self, items: list, prober: Prober, length: int) -> Iterator[list]:
-        for start in range(0, len(items), length):
-            if self.visits_left <= 0:
-                return
-            limits.report("simplifying", start, len(items))
-            yield items[start : start + length]
-            self.visits_left = prober.most_visits - prober.visits
+    def drop_implied(self, spared: Sequence[bool], work: int, patient: bool) -> None:
+        if all(spared):
+            return
+        passes = _Passes(self, work, patient, testing=False)
+        passes.run(DROP, passes.places[~np.array(spared, bool)][::-1])
+        self._settle(*passes.outcome(self))
 
-    def _tie(self, first: int, second: int) -> None:
-        first, second = self.leader(first), self.leader(second)
-        if second >> 1 in self.kept:
-            first, second = second, first
-        if first >> 1 != second >> 1 and second >> 1 not in self.kept:
-            self.same[second], self.same[second ^ 1] = first, first ^ 1
+    def _merge(self, twins: Array) -> None:
+        roots = _followed(twins)[::2]
+        order = np.lexsort((self.replaceable, roots >> 1))
+        best = order[run_starts(roots[order] >> 1)]
+        leaders = np.zeros(len(roots), np.int64)
+        leaders[roots[best] >> 1] = 2 * best + (roots[best] & 1)
+        replaced = self.replaceable.repeat(2) & (self.leaders == np.arange(len(twins)))
+        merged = (leaders[roots >> 1] ^ roots & 1).repeat(2) ^ np.arange(len(twins)) & 1
+        self.leaders = np.where(replaced, merged, self.leaders)
 
-    def _settle(self, clauses: Iterable[Iterable[int]]) -> None:
-        """Take these clauses, with replaced literals substituted and units propagated."""
-        leaders = {literal: self.leader(literal) for literal in list(self.same)}
-        open_: list[set[int]] = []
-        containing: dict[int, list[set[int]]] = defaultdict(list)
-        for count, clause in enumerate(clauses):
-            if count % 4096 == 0:
-                limits.check()
-            literals = {leaders.get(literal, literal) for literal in clause}
-            if len({literal >> 1 for literal in literals}) == len(literals):
-                open_.append(literals)
-                for literal in literals:
-                    containing[literal].append(literals)
-        true = self.true
-        units = [literals for literals in open_ if len(literals) <= 1]
-        while units:
-            if not (literals := units.pop()):
-                raise Contradiction
-            (literal,) = literals
-            if literal ^ 1 in true:
-                raise Contradiction
-            if literal in true:
-                continue
-            true.add(literal)
-            units += [{rival ^ 1} for rival in self.group_of.get(literal, ()) if rival != literal]
-            for other in containing.pop(literal ^ 1, ()):
-                other.discard(literal ^ 1)
-                if len(other) <= 1:
-                    units.append(other)
-        self.clauses = list(dict.fromkeys(tuple(sorted(c)) for c in open_ if true.isdisjoint(c)))
+    def _settle(self, lengths: Array, literals: Array) -> None:
+        """Take these clauses, with leaders in their literals' places and nothing said twice."""
+        limits.check()
+        self.leaders = _followed(self.leaders)
+        span = len(self.leaders)
+        keys = sorted_distinct(np.arange(len(lengths)).repeat(lengths) * span + self.leaders[literals])
+        owners, literals = np.divmod(keys, span)
+        needed = np.ones(len(lengths), bool)
+        needed[owners[literals == TRUE]] = needed[owners[1:][keys[1:] == keys[:-1] ^ 1]] = False
+        owners, literals = owners[literals != FALSE], literals[literals != FALSE]
+        lengths = np.bincount(owners, minlength=len(lengths))
+        if not lengths[needed].all():
+            raise Contradiction
+        limits.check()
+        starts = lengths.cumsum() - lengths
+        (pairs,) = (needed & (lengths == 2)).nonzero()
+        needed[pairs] = False
+        needed[pairs[np.unique(literals[starts[pairs]] * span + literals[starts[pairs] + 1], True)[1]]] = True
+        order = needed.nonzero()[0][lengths[needed].argsort(kind="stable")]
+        self.lengths, self.literals = lengths[order], literals[spans(starts[order], lengths[order])[1]]
 
 
-def _without_implying(clause: Clause, holds: dict[int, int], bit: dict[int, int]) -> Clause:
-    """A literal that implies another of the clause adds nothing to it."""
-    implying = 0
-    for literal in clause:
-        implying |= holds[literal] ^ bit.get(literal, 0)
-    rest = list(clause)
-    for literal in clause:
-        if (own := bit.get(literal, 0)) & implying and any(holds[o] & own for o in rest if o != literal):
-            rest.remove(literal)
-    return tuple(rest)
+def _followed(links: Array) -> Array:
+    """Where each chain of links ends."""
+    while not np.array_equal(links, further := links[links]):
+        links = further
+    return links
+
+
+class _Passes:
+    def __init__(self, clauses: Clauses, work: int, patient: bool, testing: bool = True) -> None:
+        lengths, literals, count = clauses.lengths, clauses.literals, len(clauses.replaceable) - 1
+        owners = np.append(count, np.arange(count))
+        self.propagator = p = pools.new_propagator(owners, np.full(count, 2), np.arange(2, 2 * count + 2))
+        self.places = pools.pool_clauses(p, lengths.cumsum() - lengths, lengths, literals, attached=False)
+        variables = sorted_distinct(literals >> 1) - 1
+        self.oracle = pools.new_oracle(p, variables)
+        self.oracle.end = len(variables)
+        self.tightener = t = Tightener(twins=np.arange(2 * count + 2))
+        pools.zeros(t, 2 * count + 2, "stamps", "kept")
+        self.work = work if testing else 0
+        self.run(ATTACH, self.places)
+        self.work = work
+        if patient:
+            self._find_model(lengths, literals)
+
+    def run(self, task: int, items: Array) -> None:
+        t, p = self.tightener, self.propagator
+        t.bind(task=task, items=items, item_count=len(items), done=0, stop=p.work + self.work)
+        while not go_on(t, self.oracle, p, pools.slice_of_work(go_on)):
+            limits.report("simplifying", t.done, len(items))
+        if t.contradicted:
+            raise Contradiction
+
+    def outcome(self, clauses: Clauses) -> tuple[Array, Array]:
+        """The clauses that are left. The fixed literals go to `clauses.leaders`."""
+        pool = self.propagator.array("pool")
+        (true,) = (self.propagator.array("truth") == HOLDS).nonzero()
+        attached = pool[self.places + CURSOR] != DETACHED
+        lengths = clauses.lengths[attached]
+        literals = pool[spans(self.places[attached] + LITERALS, lengths)[1]]
+        clauses.leaders = clauses.leaders.copy()
+        clauses.leaders[true], clauses.leaders[true ^ 1] = TRUE, FALSE
+        return lengths, literals
+
+    def _find_model(self, lengths: Array, literals: Array) -> None:
+        jit.load(go_on)  # One question would take the interpreter seconds.
+        t, long = self.tightener, (lengths > 2).repeat(lengths)
+        t.patience = _WORK_PER_QUESTION
+        self.run(SOLVE, np.zeros(self.work // _WORK_PER_QUESTION + 1))
+        t.bind(
+            patience=_WORK_PER_QUESTION * t.solved,
+            model=self.oracle.array("phases").copy(),
+            holders=self.places.repeat(lengths)[long][literals[long].argsort(kind="stable")],
+            holder_starts=np.append(0, np.bincount(literals[long], minlength=len(t.twins)).cumsum()),
+        )

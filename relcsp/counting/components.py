@@ -6,11 +6,11 @@ values left and over what is left of each rule, so it does not matter which choi
 """
 
 from relcsp.counting.propagation import FAILS, HOLDS, OPEN, Propagator
-from relcsp.kernels.jit import Floats, Ints, Longs, Struct, kernel, wrapping_product
+from relcsp.kernels.jit import Bytes, Floats, Ints, Longs, Struct, kernel, wrapping_product
 
 KEY_MASK = 2**62 - 1
 SEEN_SLOTS = 2**14
-ALONE = -1
+ALONE = NO_DECISION = -1
 
 
 class Splitter(Struct):
@@ -19,6 +19,7 @@ class Splitter(Struct):
     widths: Ints
     salts: Longs  # two for each literal
     priorities: Floats  # by variable
+    hidden: Bytes  # by variable: whether only the existence of a value matters
     table_weight: float
     variables: Ints
     rules: Ints
@@ -44,7 +45,8 @@ class Splitter(Struct):
     rule_span_starts: Ints
     rule_span_ends: Ints
     keys: Longs
-    decisions: Ints
+    decisions: Ints  # NO_DECISION if every variable is hidden
+    hides: Bytes  # whether any is
     scores: Floats
     top: int
 
@@ -145,13 +147,16 @@ def _add_variable(s: Splitter, p: Propagator, part: int, variable: int) -> None:
             s.keys[2 * part] = (s.keys[2 * part] + s.salts[2 * literal]) & KEY_MASK
             s.keys[2 * part + 1] = (s.keys[2 * part + 1] + s.salts[2 * literal + 1]) & KEY_MASK
     p.work += 4 + p.value_starts[variable + 1] - p.value_starts[variable]
+    s.variable_ends[part] += 1
+    if s.hidden[variable]:
+        s.hides[part] = 1
+        return
     score = s.clause_uses[variable] + p.activity[variable]
     if s.table_uses[variable]:
         score = (score + s.table_weight * s.table_uses[variable]) / values
     score += s.priorities[variable]
-    if s.variable_ends[part] == 0 or score > s.scores[part]:
+    if s.decisions[part] == NO_DECISION or score > s.scores[part]:
         s.scores[part], s.decisions[part] = score, s.picks[variable]
-    s.variable_ends[part] += 1
 
 
 @kernel
@@ -162,6 +167,7 @@ def _find_parts(s: Splitter, p: Propagator, start: int, end: int) -> None:
         if s.links[variable] == variable:
             part = s.parts[variable] = s.top
             s.keys[2 * part] = s.keys[2 * part + 1] = s.variable_ends[part] = s.rule_span_ends[part] = 0
+            s.decisions[part], s.hides[part] = NO_DECISION, 0
             s.top += 1
     for position in range(start, end):
         variable = s.variables[position]

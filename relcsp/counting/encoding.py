@@ -5,19 +5,23 @@ values has just one. A forbidden row is a clause. An allowed row implies its cel
 its rows (Bacchus, "GAC via unit propagation"). Rows are never branched on, so they may overlap.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
 
+from relcsp.compression.ctuples import complement, merge_columns
 from relcsp.counting.propagation import FALSE, TRUE
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
 from relcsp.model.errors import TooLargeError
-from relcsp.model.network import Network
+from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 
 _BYTES_PER_LITERAL = 120
 _MOST_LITERALS = 10**8
+_FEWEST_ROWS_TO_MERGE = 8
+_MOST_TUPLES_TO_COMPLEMENT = 2**16
 
 
 class Lists:
@@ -154,3 +158,24 @@ class Encoding:
             codes = np.append(np.arange(size), codes)
             supports = np.concatenate([denials, rows[:, holders]], axis=1)[:, codes.argsort(kind="stable")]
             self.clauses.add(np.tile(np.bincount(codes), count), supports)
+
+
+def compacted(network: Network) -> Network:
+    forms: dict[tuple[Table, bool], tuple[Table, bool]] = {}
+    constraints = []
+    for scope, table, forbidden, name in network.constraints:
+        if (table, forbidden) not in forms:
+            forms[table, forbidden] = _compact_form(table, forbidden)
+        constraints.append(Constraint(scope, *forms[table, forbidden], name))
+    return Network(network.sizes, tuple(constraints))
+
+
+def _compact_form(table: Table, forbidden: bool) -> tuple[Table, bool]:
+    """Fewer rows make each step cheaper, and only an allowed table is kept arc consistent."""
+    if len(table) < _FEWEST_ROWS_TO_MERGE or not table.is_plain:
+        return table, forbidden
+    limits.check()
+    if forbidden and math.prod(table.sizes) <= min(_MOST_TUPLES_TO_COMPLEMENT, 16 * len(table)):
+        return complement(table), False
+    merged = merge_columns(table)
+    return merged if 2 * len(merged) <= len(table) else table, forbidden

@@ -6,11 +6,12 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from relcsp.counting.probing import Clause, bits_of
+from relcsp.counting.clauses import Clause
 from relcsp.model import limits
 from relcsp.model.arrays import code_type
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
+from relcsp.structure.bitsets import members
 
 Cube = tuple[int, ...]  # A bit mask of codes for each variable of a scope.
 
@@ -19,25 +20,24 @@ _LARGE_GROUP = 20
 _DOMINANT_SHARE = 0.7
 
 
-def exclusive_groups(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
+def exclusive_groups(
+    clauses: Sequence[Clause], kept: Collection[int], hidden: Collection[int]
+) -> list[Clause]:
     """A group joins its members' neighbourhoods, so small ones pay only if their pairs are most clauses."""
-    groups = _cliques(clauses, kept)
+    groups = _cliques(clauses, kept, hidden)
     if sum(math.comb(len(group), 2) for group in groups) >= _DOMINANT_SHARE * len(clauses):
         return groups
-    return large(groups)
-
-
-def large(groups: Sequence[Clause]) -> list[Clause]:
     return [group for group in groups if len(group) >= _LARGE_GROUP]
 
 
-def _cliques(clauses: Sequence[Clause], kept: Collection[int]) -> list[Clause]:
-    """Cliques of the binary clauses, found greedily. No variable is in two, and none is in `kept`."""
+def _cliques(clauses: Sequence[Clause], kept: Collection[int], hidden: Collection[int]) -> list[Clause]:
+    """Cliques of the binary clauses, each all hidden or all shown. No variable is in two, or is kept."""
     excludes: dict[int, set[int]] = defaultdict(set)
     for count, clause in enumerate(clauses):
         if count % 4096 == 0:
             limits.check()
-        if len(clause) == 2 and clause[0] >> 1 not in kept and clause[1] >> 1 not in kept:
+        a, b = clause[0] >> 1, clause[-1] >> 1
+        if len(clause) == 2 and a not in kept and b not in kept and (a in hidden) == (b in hidden):
             excludes[clause[0] ^ 1].add(clause[1] ^ 1)
             excludes[clause[1] ^ 1].add(clause[0] ^ 1)
     groups: list[Clause] = []
@@ -127,5 +127,5 @@ def _table_of(cubes: Sequence[Cube], sizes: tuple[int, ...]) -> Table:
     for size, masks in zip(sizes, zip(*cubes, strict=True), strict=True):
         several = {mask: size + n for n, mask in enumerate(m for m in dict.fromkeys(masks) if m & m - 1)}
         cells.append([several.get(mask, mask.bit_length() - 1) for mask in masks])
-        sets.append(tuple(np.array(sorted(bits_of(mask))) for mask in several))
+        sets.append(tuple(np.array(sorted(members(mask))) for mask in several))
     return Table(np.array(cells, code_type(max(sizes) + len(cubes))), sizes, tuple(sets))

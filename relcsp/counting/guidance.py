@@ -1,7 +1,7 @@
 """The tree decomposition that tells the search which variables to branch on first."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,10 +33,13 @@ class Guide(NamedTuple):
         return -self.stages * (_STRICT if strict else min(narrowness**2 / 16, _STRICT))
 
 
-def guide(network: Network, decomposition: Decomposition | None = None) -> Guide:
+def guide(
+    network: Network, decomposition: Decomposition | None = None, hidden: Collection[int] = ()
+) -> Guide:
     graph, weights = _graph(network)
     if decomposition is None:
-        order = elimination_order(graph, weights=weights)
+        shown = set(range(len(network.sizes))).difference(hidden)
+        order = elimination_order(graph, weights=weights, last=shown if hidden else ())
         assert order is not None
         parents, bags = tree_of(graph, order)
     else:

@@ -4,18 +4,19 @@
 literals, the learned ones last. A watch is `2 * clause + slot`, for the literal in slot 0 or 1.
 """
 
-from relcsp.kernels.jit import Bytes, Floats, Ints, Struct, kernel
+from relcsp.kernels.jit import Bytes, Floats, Ints, Longs, Struct, kernel
 
 FALSE, TRUE = 0, 1  # The literals of atom 0.
 FAILS, OPEN, HOLDS = range(3)
 NO_CONFLICT = -1
 DECIDED = ~TRUE  # The reason of a decision.
-# A clause in the pool: its length, the next watch for each slot, where the last search for a watch ended,
-# whether it has helped since the pool was last thinned, and its literals.
+# A clause in the pool: its length, the next watch for each slot, where the last search for a watch ended (or
+# DETACHED), whether it has helped since the pool was last thinned, and its literals.
 LENGTH, NEXT, CURSOR, HELPED, LITERALS = 0, 1, 3, 4, 5
-LONGEST_LEARNED = 120
+DETACHED = 0
 MOST_ASSERTING = 32
-_ALWAYS_KEPT_LENGTH = 4
+_SHORT_LENGTH = 4
+_CONFLICTS_BETWEEN_DECAYS = 128
 
 
 class Propagator(Struct):
@@ -37,12 +38,16 @@ class Propagator(Struct):
     first_learned: int
     pool_end: int
     spare_clause: int  # past all the others: holds a binary clause in conflict
+    variable_count: int
     activity: Floats  # by owner
+    last_conflicts: Longs  # by owner: the latest conflict that it had a part in
     marks: Bytes  # by atom
     lemma: Ints
     asserting: Ints  # triples: a learned clause, the literal it forces, the level from which it does
     asserting_end: int
     conflicts: int
+    next_thinning: int  # in conflicts
+    thinning_period: int
     learned_uses: int
     work: int
 
@@ -144,7 +149,7 @@ def _move_watch(pool: Ints, truth: Bytes, link: int) -> bool:
 
 
 @kernel
-def _watch(pool: Ints, clause: int) -> None:
+def watch(pool: Ints, clause: int) -> None:
     for slot in range(2):
         literal = pool[clause + LITERALS + slot]
         pool[clause + NEXT + slot], pool[literal] = pool[literal], 2 * clause + slot
@@ -156,13 +161,18 @@ def watch_all(p: Propagator) -> None:
     for literal in range(clause):
         p.pool[literal] = -1
     while clause < p.pool_end:
-        _watch(p.pool, clause)
+        if p.pool[clause + CURSOR] != DETACHED:
+            watch(p.pool, clause)
         clause += LITERALS + p.pool[clause + LENGTH]
 
 
 @kernel
-def learn(p: Propagator, conflict: int) -> None:
-    """Add the conflict's clause at its first unique implication point, unless it is too long to pay."""
+def learn(p: Propagator, conflict: int, longest: int) -> int:
+    """Add the conflict's clause at its first unique implication point. NO_CONFLICT if it is too long."""
+    p.conflicts += 1
+    if p.conflicts % _CONFLICTS_BETWEEN_DECAYS == 0:
+        for variable in range(p.variable_count):
+            p.activity[variable] *= 0.5
     pool, marks, lemma = p.pool, p.marks, p.lemma
     reason, position = conflict, p.trail_end
     pivot, length, unresolved = TRUE, 1, 0
@@ -175,6 +185,7 @@ def learn(p: Propagator, conflict: int) -> None:
             if literal != pivot and not marks[atom] and p.levels[atom] > 0:
                 marks[atom] = 1
                 p.activity[p.owners[atom]] += 1
+                p.last_conflicts[p.owners[atom]] = p.conflicts
                 if p.levels[atom] == p.level:
                     unresolved += 1
                 else:
@@ -197,8 +208,9 @@ def learn(p: Propagator, conflict: int) -> None:
             needed += 1
     for index in range(1, length):
         marks[lemma[index] >> 1] = 0
-    if needed <= LONGEST_LEARNED and p.pool_end + LITERALS + needed < p.spare_clause:
-        _store_lemma(p, needed)
+    if needed > longest or p.pool_end + LITERALS + needed >= p.spare_clause:
+        return NO_CONFLICT
+    return _store_lemma(p, needed)
 
 
 @kernel
@@ -214,7 +226,7 @@ def _follows_from_marked(p: Propagator, atom: int) -> bool:
 
 
 @kernel
-def _store_lemma(p: Propagator, length: int) -> None:
+def _store_lemma(p: Propagator, length: int) -> int:
     pool, lemma = p.pool, p.lemma
     if length == 1:
         lemma[1], length = FALSE, 2
@@ -226,20 +238,23 @@ def _store_lemma(p: Propagator, length: int) -> None:
     for index in range(length):
         pool[clause + LITERALS + index] = lemma[index]
     p.pool_end += LITERALS + length
-    _watch(pool, clause)
+    watch(pool, clause)
     row = min(p.asserting_end, 3 * (MOST_ASSERTING - 1))
     p.asserting[row], p.asserting[row + 1], p.asserting[row + 2] = clause, lemma[0], p.levels[lemma[1] >> 1]
     p.asserting_end = row + 3
+    return clause
 
 
 @kernel
 def thin_learned(p: Propagator) -> None:
     """Drop the long learned clauses that have not helped lately and are no literal's reason."""
     pool = p.pool
+    p.next_thinning = p.conflicts + p.thinning_period
     clause = target = p.first_learned
+    halfway = (p.first_learned + p.spare_clause) // 2
     while clause < p.pool_end:
         size = LITERALS + pool[clause + LENGTH]
-        keep = pool[clause + HELPED] != 0 or pool[clause + LENGTH] <= _ALWAYS_KEPT_LENGTH
+        keep = target < halfway and (pool[clause + HELPED] != 0 or pool[clause + LENGTH] <= _SHORT_LENGTH)
         for slot in range(2):
             literal = pool[clause + LITERALS + slot]
             if p.truth[literal] == HOLDS and p.reasons[literal >> 1] == clause:

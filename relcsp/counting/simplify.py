@@ -1,16 +1,20 @@
 """Narrows a network by setting aside its fixed, equivalent and mutually exclusive Boolean variables."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.compression.ctuples import complement
 from relcsp.counting.clauses import Clauses, Contradiction
-from relcsp.counting.groups import constraints_over_groups, exclusive_groups, large, parted
-from relcsp.counting.probing import Clause
+from relcsp.counting.groups import constraints_over_groups, exclusive_groups, parted
+from relcsp.counting.propagation import TRUE
+from relcsp.counting.resolution import Resolver
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Constraint, Network
@@ -18,7 +22,7 @@ from relcsp.model.table import Table
 
 _MOST_CLAUSES_OF_A_TABLE = 64
 _MOST_ROUNDS = 6
-_MOST_CLAUSES_TO_PROBE = 30_000
+_QUICK_WORK, _THOROUGH_WORK = 2**24, 2**26
 
 
 class Follower(NamedTuple):
@@ -34,12 +38,17 @@ class Simplified:
 
     In `core`, a fixed or following variable keeps its number, has one code and is in no constraint. Each
     group of exclusive Booleans follows one appended variable. No leader is fixed or follows another.
+
+    If it was made only to be counted, no more holds than that the count is that of the combinations which the
+    core's variables take, leaving out the `hidden` ones.
     """
 
     original: Network
     core: Network
     fixed: dict[int, int]
     followers: dict[int, Follower]
+    hidden: frozenset[int] = frozenset()
+    eliminated: int = 0
 
     @staticmethod
     def unchanged(network: Network) -> "Simplified":
@@ -70,81 +79,114 @@ class Simplified:
 
 
 def simplify(network: Network) -> Simplified:
-    try:
-        return _simplified(network)
-    except Contradiction:
-        nothing = Constraint((0,), Table.of([], network.sizes[:1]))
-        return Simplified(network, Network(network.sizes, (nothing,)), {}, {})
+    return Simplifier(network).simplified()
 
 
-def _simplified(network: Network) -> Simplified:
-    clauses, others = _as_clauses(network)
-    kept = {variable for constraint in others for variable in constraint.scope}
-    # In a very large model most clauses are the pairs of a few groups, which probing can do without.
-    early = large(exclusive_groups(clauses, kept)) if len(clauses) > _MOST_CLAUSES_TO_PROBE else []
-    boolean = Clauses(parted(clauses, early)[1], kept, early)
-    _tighten(boolean)
-    true = boolean.true
-    still_open = (tuple(m for m in group if m not in true and m ^ 1 not in true) for group in early)
-    groups = [*filter(None, still_open), *exclusive_groups(boolean.clauses, boolean.kept)]
-    exhaustive = set(boolean.clauses).intersection(groups)
-    boolean.drop_implied(spared=exhaustive.union(parted(boolean.clauses, groups)[0]))
+class Simplifier:
+    """Given the variables that are `hidden` from a count, even none, it keeps only that count."""
 
-    sizes = list(network.sizes)
-    followers: dict[int, Follower] = {}
-    for group in groups:
-        # The last code, unless some member must hold, is for none of them.
-        size = len(group) + (group not in exhaustive)
-        for code, literal in enumerate(group):
-            codes = (literal & 1 ^ 1,) * code + (literal & 1,) + (literal & 1 ^ 1,) * (size - code - 1)
-            followers[literal >> 1] = Follower(len(sizes), codes)
-        sizes.append(size)
-    fixed = {literal >> 1: literal & 1 for literal in true}
-    _follow_replacements(boolean, fixed, followers)
-    constraints = constraints_over_groups(parted(boolean.clauses, groups)[1], groups, sizes)
-    constraints += _without_fixed(others, fixed)
-    for variable in (*fixed, *followers):
-        sizes[variable] = 1
-    return Simplified(network, Network(tuple(sizes), tuple(constraints)), fixed, followers)
+    def __init__(self, network: Network, hidden: Collection[int] | None = None) -> None:
+        self.network, self.only_counts = network, hidden is not None
+        self.hidden = set(hidden or ())
+        self.eliminated: list[int] = []
+        self._lengths, self._literals, self.others = _as_clauses(network)
+        self.has_clauses = len(self._lengths) > 0
+        self.kept = {variable for constraint in self.others for variable in constraint.scope}
+
+    @cached_property
+    def boolean(self) -> Clauses:
+        return Clauses(self._lengths, self._literals, len(self.network.sizes), self.kept)
+
+    def simplified(self, thorough: bool = False) -> Simplified:
+        """Each call builds on the last. A thorough one searches where propagation proves nothing."""
+        work = _THOROUGH_WORK if thorough else _QUICK_WORK
+        try:
+            for _ in range(_MOST_ROUNDS if self.boolean.size() else 0):
+                before = self.boolean.size()
+                self._tighten(work, thorough)
+                if self.only_counts and (thorough or self.hidden):
+                    self._eliminate()
+                if not 0 < self.boolean.size() < 0.97 * before:
+                    break
+            return self._outcome(work, thorough)
+        except Contradiction:
+            sizes = self.network.sizes
+            return Simplified(
+                self.network, Network(sizes, (Constraint((0,), Table.of([], sizes[:1])),)), {}, {}
+            )
+
+    def _tighten(self, work: int, patient: bool) -> None:
+        self.boolean.tighten(work, patient)
+        if self.hidden:
+            shown = np.delete(self.boolean.leaders[2::2], list(self.hidden))
+            self.hidden.difference_update(((shown >> 1) - 1).tolist())
+
+    def _eliminate(self) -> None:
+        resolver = Resolver(self.boolean.tuples(), self.hidden, self.kept)
+        resolver.eliminate()
+        resolver.reveal()
+        self.eliminated += resolver.eliminated
+        self.boolean.replace(resolver.clauses)
+
+    def _outcome(self, work: int, patient: bool) -> Simplified:
+        boolean = copy(self.boolean)
+        boolean.propagate()
+        clauses = boolean.tuples()
+        groups = exclusive_groups(clauses, self.kept, self.hidden)
+        exhaustive = set(groups).intersection(clauses)
+        spared = exhaustive.union(parted(clauses, groups)[0])
+        boolean.drop_implied([clause in spared for clause in clauses], work, patient)
+
+        sizes, hidden = list(self.network.sizes), set(self.hidden)
+        followers: dict[int, Follower] = {}
+        for group in groups:
+            # The last code, unless some member must hold, is for none of them.
+            size = len(group) + (group not in exhaustive)
+            for code, literal in enumerate(group):
+                codes = (literal & 1 ^ 1,) * code + (literal & 1,) + (literal & 1 ^ 1,) * (size - code - 1)
+                followers[literal >> 1] = Follower(len(sizes), codes)
+            if group[0] >> 1 in hidden:
+                hidden.add(len(sizes))
+            sizes.append(size)
+        fixed = _follow_leaders(boolean.leaders[2::2], followers)
+        constraints = constraints_over_groups(parted(boolean.tuples(), groups)[1], groups, sizes)
+        constraints += _without_fixed(self.others, fixed)
+        for variable in (*fixed, *followers, *self.eliminated):
+            sizes[variable] = 1
+        core = Network(tuple(sizes), tuple(constraints))
+        hidden = {variable for variable in hidden if sizes[variable] > 1}
+        return Simplified(self.network, core, fixed, followers, frozenset(hidden), len(self.eliminated))
 
 
-def _tighten(boolean: Clauses) -> None:
-    for _ in range(_MOST_ROUNDS):
-        if boolean.visits_left <= 0:
-            return
-        before = boolean.size()
-        boolean.probe()
-        if boolean.size() > 0.98 * before:
-            boolean.shorten()
-            if boolean.size() > 0.97 * before:
-                return
-
-
-def _follow_replacements(boolean: Clauses, fixed: dict[int, int], followers: dict[int, Follower]) -> None:
-    for variable in sorted({literal >> 1 for literal in boolean.same}):
-        leader, flip = divmod(boolean.leader(2 * variable), 2)
-        if leader in fixed:
-            fixed[variable] = fixed[leader] ^ flip
+def _follow_leaders(leaders: Array, followers: dict[int, Follower]) -> dict[int, int]:
+    """Add the variables that others have replaced, and return the fixed ones. `leaders` are of the code 0."""
+    fixed = {}
+    (replaced,) = (leaders != 2 * np.arange(1, len(leaders) + 1)).nonzero()
+    for variable, literal in zip(replaced.tolist(), leaders[replaced].tolist(), strict=True):
+        if literal <= TRUE:
+            fixed[variable] = int(literal != TRUE)
         else:
+            leader, flip = divmod(literal - 2, 2)
             leader, codes = followers.get(leader, Follower(leader, (0, 1)))
-            followers[variable] = Follower(leader, tuple(code ^ flip for code in codes))
+            followers[variable] = Follower(leader, tuple(code ^ 1 for code in codes) if flip else codes)
+    return fixed
 
 
-def _as_clauses(network: Network) -> tuple[list[Clause], list[Constraint]]:
-    """The clauses of the small Boolean constraints, and the other constraints."""
-    patterns: dict[tuple[Table, bool], list[list[tuple[int, int]]] | None] = {}
-    clauses, others = [], []
-    for done, constraint in enumerate(network.constraints):
-        if done % 256 == 0:
-            limits.report("simplifying", done, len(network.constraints))
-        scope, key = constraint.scope, (constraint.table, constraint.forbidden)
-        if key not in patterns:
-            patterns[key] = _clause_patterns(*key)
-        if (found := patterns[key]) is None:
-            others.append(constraint)
-        else:
-            clauses += [tuple([2 * scope[column] + code for column, code in pattern]) for pattern in found]
-    return clauses, others
+def _as_clauses(network: Network) -> tuple[Array, Array, list[Constraint]]:
+    """The lengths and literals of the small Boolean constraints' clauses, and the other constraints."""
+    scopes: dict[tuple[Table, bool], list[tuple[int, ...]]] = defaultdict(list)
+    for scope, table, forbidden, _ in network.constraints:
+        scopes[table, forbidden].append(scope)
+    lengths, literals = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for key, shared in list(scopes.items()):
+        limits.check()
+        if (patterns := _clause_patterns(*key)) is not None:
+            columns, codes = np.array([*chain.from_iterable(patterns)], np.int64).reshape(-1, 2).T
+            lengths.append(np.tile(np.array([*map(len, patterns)], np.int64), len(shared)))
+            literals.append((2 * np.array(shared)[:, columns] + codes).ravel())
+            del scopes[key]
+    others = [c for c in network.constraints if (c.table, c.forbidden) in scopes] if scopes else []
+    return np.concatenate(lengths), np.concatenate(literals), others
 
 
 def _clause_patterns(table: Table, forbidden: bool) -> list[list[tuple[int, int]]] | None:

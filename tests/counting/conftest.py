@@ -1,6 +1,6 @@
 import pytest
 
-from relcsp.counting import branching, groups
+from relcsp.counting import branching, groups, tightening
 from relcsp.kernels import jit
 
 
@@ -8,6 +8,7 @@ from relcsp.kernels import jit
 def machine_code_and_small_groups():
     """Brute force reaches only groups of a few members."""
     jit.load(branching.advance)
+    jit.load(tightening.go_on)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(groups, "_LARGE_GROUP", 3)
         yield

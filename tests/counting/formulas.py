@@ -83,3 +83,18 @@ def pigeons(holes, birds):
     places = np.arange(1, holes * birds + 1).reshape(birds, holes)
     apart = [[-a, -b] for hole in places.T.tolist() for a, b in itertools.combinations(hole, 2)]
     return of_clauses(places.size, places.tolist() + apart)
+
+
+def gates(rng, most=11):
+    """Variables that are functions of earlier ones, with a few clauses lost and a few added."""
+    count, clauses = rng.randint(4, most), []
+    for output in range(rng.randint(2, 4), count + 1):
+        inputs = random_clause(rng, range(1, output), rng.randint(2, 3))
+        if rng.random() < 0.6:
+            output *= rng.choice([1, -1])
+            clauses += [[-output, *inputs], *([output, -literal] for literal in inputs)]
+        else:
+            rows = itertools.product(*([literal, -literal] for literal in inputs))
+            clauses += [[*row, output * rng.choice([1, -1])] for row in rows]
+    others = [random_clause(rng, range(1, count + 1), 3) for _ in range(rng.randint(0, 5))]
+    return of_clauses(count, [clause for clause in clauses if rng.random() < 0.95] + others)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relcsp.counting import btd, propagation, tracing
+from relcsp.counting import btd, pools, propagation, tracing
 from relcsp.counting.encoding import Encoding
 from relcsp.counting.readers import CountReader
 from relcsp.counting.simplify import Simplified
@@ -62,7 +62,7 @@ def test_every_task_agrees_with_brute_force(network, own_tree, seed):
 def test_a_cache_of_two_entries_changes_no_answer(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tracing, "_MOST_ENTRIES", 2)
-        patch.setattr(tracing, "_WORK_PER_SLICE", 1)
+        patch.setattr(pools, "_WORK_PER_SLICE", 1)
         expected = solutions(network)
         assert btd.count(network, {}) == len(expected)
         assert_holds_exactly(btd.compile_circuit(network, {}), network, expected)
@@ -73,7 +73,7 @@ def test_learning_and_thinning_change_no_answer(monkeypatch):
     conflicts = 0
     for seed in range(80):
         rng, stats = random.Random(seed), {}
-        monkeypatch.setattr(tracing, "_THINNING_PERIOD", rng.choice([2, 1000]))
+        monkeypatch.setattr(pools, "_THINNING_PERIOD", rng.choice([2, 1000]))
         network, expected = hub_and_blocks(rng)
         tree = one_bag(network) if seed % 2 else random_tree(network, rng)
         assert btd.count(network, stats, decomposition=tree) == expected

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relcsp.counting import clauses
-from relcsp.counting.simplify import simplify
+from relcsp.counting import pools
+from relcsp.counting.simplify import Simplifier, simplify
 from tests.brute import networks, solutions
-from tests.counting.formulas import feature_model, feature_models, of_clauses
+from tests.counting.formulas import feature_models, of_clauses
 
 
-def assert_one_for_one(network):
-    simplified, expected = simplify(network), solutions(network)
+def assert_one_for_one(network, thorough=False):
+    simplified, expected = Simplifier(network).simplified(thorough), solutions(network)
     decoded = [tuple(simplified.original_codes(np.array(codes))) for codes in solutions(simplified.core)]
     assert sorted(decoded) == expected
     codes = len(network.sizes)
@@ -25,20 +25,14 @@ def test_the_solutions_stay_one_for_one(network):
     assert_one_for_one(network)
 
 
-@given(st.randoms(use_true_random=False))
-def test_probes_in_small_batches_keep_the_solutions(rng):
+@settings(max_examples=2 * settings.default.max_examples)
+@given(feature_models(), st.sampled_from([0, 10, 100, 2**24]), st.booleans())
+def test_any_effort_keeps_the_solutions(network, work, thorough):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(clauses, "_PROBES_AT_ONCE", 4)
-        assert_one_for_one(feature_model(rng))
-
-
-@settings(max_examples=4 * settings.default.max_examples)
-@given(feature_models(), st.sampled_from([1, 10, 10**6]))
-def test_the_shortcuts_for_very_large_models_keep_the_solutions(network, visits):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("relcsp.counting.simplify._MOST_CLAUSES_TO_PROBE", 0)
-        patch.setattr(clauses, "_MOST_VISITS", visits)
-        assert_one_for_one(network)
+        patch.setattr("relcsp.counting.simplify._QUICK_WORK", work)
+        patch.setattr("relcsp.counting.simplify._THOROUGH_WORK", work)
+        patch.setattr(pools, "_WORK_PER_SLICE", 1)
+        assert_one_for_one(network, thorough)
 
 
 def test_a_failed_literal_is_fixed():

@@ -1,0 +1,52 @@
+"""Cached search as `auto` takes it: in turns, and afresh once more work has gone into simplifying."""
+
+from collections.abc import Callable, Collection
+from functools import cached_property
+from typing import Any, Generic
+
+from relcsp.counting.cached import Answer, CachedSearch
+from relcsp.counting.readers import Reader
+from relcsp.counting.simplify import Simplified, Simplifier
+from relcsp.model.attempts import Attempt, Findings, settled
+from relcsp.model.errors import TooLargeError
+from relcsp.model.network import Network
+
+
+class StagedSearch(Generic[Answer]):
+    """`hidden` is as for `Simplifier`. `cached` is None until a search has been set up."""
+
+    def __init__(
+        self,
+        network: Network,
+        hidden: Collection[int] | None,
+        reader: Callable[[Simplified], Reader[Answer]],
+        stats: dict[str, Any],
+        seed: int,
+    ) -> None:
+        self.network, self.hidden, self.reader, self.stats, self.seed = network, hidden, reader, stats, seed
+        self.cached: CachedSearch[Answer] | None = None
+        self.failed = False
+
+    def go_on(self, attempt: Attempt[Answer]) -> Findings[Answer]:
+        try:
+            if self.cached is None:
+                self.cached = CachedSearch(self.simplified, self.reader, self.stats, seed=self.seed)
+            return self.cached.advance(attempt.work) and (yield from settled(self.cached.answer()))
+        except TooLargeError:
+            self.failed = True
+            raise
+
+    def simplify_further(self, attempt: Attempt[Answer]) -> Findings[Answer]:
+        self.simplified, self.cached = self._simplifier.simplified(thorough=True), None
+        return self.go_on(attempt)
+
+    def has_clauses(self) -> bool:
+        return not self.failed and self._simplifier.has_clauses
+
+    @cached_property
+    def simplified(self) -> Simplified:
+        return self._simplifier.simplified()
+
+    @cached_property
+    def _simplifier(self) -> Simplifier:
+        return Simplifier(self.network, self.hidden)
