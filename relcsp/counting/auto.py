@@ -23,7 +23,6 @@ from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.network import Network
 
 _OPENING_BATCHES = _BATCHES_PER_TURN = 4
-_WORK_PER_TURN = 2**25
 # Joins that were cut short are tried again after these turns, with so many times the work.
 _RETRIES = {1: 4, 4: math.inf}
 _TURNS_BEFORE_LARGE_JOINS = 24
@@ -41,11 +40,7 @@ def _attempts(it: "_Counting[Answer]") -> Iterator[Attempt[Answer]]:
         yield listing(work=_OPENING_BATCHES)
         yield trial(when=it.has_affordable_joins, work=it.trial_work)
     for turn in itertools.count(1):
-        yield Attempt("cached search", it.search.go_on, why, work=turn * _WORK_PER_TURN)
-        if turn == 1:
-            yield Attempt(
-                "cached search", it.search.simplify_further, why, when=it.search.has_clauses, work=1
-            )
+        yield it.search.turn(turn, why)
         if it.search.failed:
             break
         yield listing(work=_BATCHES_PER_TURN)

@@ -11,6 +11,8 @@ from relcsp.model.attempts import Attempt, Findings, settled
 from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Network
 
+_WORK_PER_TURN = 2**25
+
 
 class StagedSearch(Generic[Answer]):
     """`hidden` is as for `Simplifier`. `cached` is None until a search has been set up."""
@@ -27,7 +29,12 @@ class StagedSearch(Generic[Answer]):
         self.cached: CachedSearch[Answer] | None = None
         self.failed = False
 
-    def go_on(self, attempt: Attempt[Answer]) -> Findings[Answer]:
+    def turn(self, number: int, why: str) -> Attempt[Answer]:
+        """Most problems end in the first turn, and are spared the thorough simplifying."""
+        way = self._simplify_further if number == 2 and self._simplifier.has_clauses else self._go_on
+        return Attempt("cached search", way, why, work=number * _WORK_PER_TURN)
+
+    def _go_on(self, attempt: Attempt[Answer]) -> Findings[Answer]:
         try:
             if self.cached is None:
                 self.cached = CachedSearch(self.simplified, self.reader, self.stats, seed=self.seed)
@@ -36,12 +43,9 @@ class StagedSearch(Generic[Answer]):
             self.failed = True
             raise
 
-    def simplify_further(self, attempt: Attempt[Answer]) -> Findings[Answer]:
+    def _simplify_further(self, attempt: Attempt[Answer]) -> Findings[Answer]:
         self.simplified, self.cached = self._simplifier.simplified(thorough=True), None
-        return self.go_on(attempt)
-
-    def has_clauses(self) -> bool:
-        return not self.failed and self._simplifier.has_clauses
+        return self._go_on(attempt)
 
     @cached_property
     def simplified(self) -> Simplified:

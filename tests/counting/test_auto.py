@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import relcsp
-from relcsp.counting import auto, listing
+from relcsp.counting import auto, listing, staging
 from relcsp.kernels import jit
 from relcsp.model.errors import InputError
 from relcsp.model.network import Constraint, Network
@@ -41,7 +41,7 @@ ROUTES = {
 def test_every_route_agrees_with_brute_force(route, network):
     with pytest.MonkeyPatch.context() as patch:
         for name, value in ROUTES[route].items():
-            patch.setattr(auto, name, value)
+            patch.setattr(staging if name == "_WORK_PER_TURN" else auto, name, value)
         every = solutions(network)
         assert auto.count(network, {}) == len(every)
         assert_holds_exactly(auto.compile_circuit(network, {}), network, every)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relcsp.counting import pools, projected, resolution, tracing
+from relcsp.counting import pools, projected, resolution, staging, tracing
 from relcsp.counting.cached import CachedSearch
 from relcsp.counting.readers import CountReader
 from relcsp.counting.simplify import Simplified, Simplifier
@@ -63,7 +63,7 @@ def test_every_route_agrees_with_brute_force(trial_work, network, seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(projected, "_TRIAL_WORK", trial_work)
         patch.setattr(projected, "_TRIAL_WORK_PER_INPUT_CELL", 0)
-        patch.setattr(projected, "_WORK_PER_TURN", 1)
+        patch.setattr(staging, "_WORK_PER_TURN", 1)
         assert projected.count_projected(network, shown, {}) == combinations(network, hidden)
 
 
