@@ -12,11 +12,21 @@ from relcsp.model.declarations import DEFINITION
 from relcsp.model.deferred import StatedSum
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
-from relcsp.model.values import Domain
+from relcsp.model.values import Domain, Ranges
 from relcsp.tabulation.diagrams import DEAD, chain
 from relcsp.tabulation.rewriting import difference, linear_form
 from relcsp.tabulation.sums import largest_steps_first, partial_sums
-from relcsp.tabulation.terms import MEMBERSHIPS, ORDERS, Call, Term, call, is_call, joined, variables_of
+from relcsp.tabulation.terms import (
+    COMPARISONS,
+    MEMBERSHIPS,
+    ORDERS,
+    Call,
+    Term,
+    call,
+    is_call,
+    joined,
+    variables_of,
+)
 from relcsp.tabulation.vectors import evaluate, require_fit
 from relcsp.tabulation.workspace import Link, Workspace
 
@@ -24,6 +34,10 @@ from relcsp.tabulation.workspace import Link, Workspace
 _MOST_MOVES = 2**14
 # An order between two variables is deferred from this many pairs of values.
 _MANY_PAIRS = 2**14
+# Inside an expression, a comparison of two variables is treated as a sum from this many pairs of values.
+_WIDE_PAIR = 2**18
+# A longer sum that is compared with one bound is deferred, whatever its chain would take.
+_MOST_LINKS = 16
 
 
 class Weights(NamedTuple):
@@ -64,14 +78,23 @@ class SumTables:
 
     def defers(self, name: str, core: Term) -> bool:
         """State an order between two wide variables, which as one table would be slow to make."""
-        if not is_call(core, *ORDERS) or len(variables_of(core)) != 2:
+        if found := is_call(core, *ORDERS) and self.is_wide_pair(core, _MANY_PAIRS):
+            assert isinstance(core, Call)
+            self.require(name, core)
+        return found
+
+    def is_wide_pair(self, core: Term, fewest: int = _WIDE_PAIR) -> bool:
+        """Whether the term compares two variables of many values, each in terms of its own."""
+        if not isinstance(core, Call) or core.operator not in COMPARISONS:
             return False
-        assert isinstance(core, Call)
-        terms = linear_form(difference(*core.arguments))[0]
-        if self.tabulator.combinations(core) <= _MANY_PAIRS or any(len(variables_of(t)) > 1 for t in terms):
+        if len(scope := variables_of(core)) != 2 or math.prod(self.tabulator.sizes(scope)) <= fewest:
             return False
-        self.require(name, core)
-        return True
+        return all(len(variables_of(term)) < 2 for term in linear_form(difference(*core.arguments))[0])
+
+    def has_wide_pair(self, core: Term) -> bool:
+        if not isinstance(core, Call) or self.tabulator.combinations(core) <= _WIDE_PAIR:
+            return False
+        return self.is_wide_pair(core) or any(map(self.has_wide_pair, core.arguments))
 
     def require(self, name: str, test: Call) -> None:
         total, runs = self._tested(test)
@@ -86,7 +109,9 @@ class SumTables:
                 self.tabulator.post(name, sides, Table.of([[0, 1]], [2, 2]), forbidden=True)
 
     def define(self, core: Call) -> str:
-        """A hidden variable for a sum, or for a comparison of one."""
+        """A hidden variable for a sum, a comparison of one, or the least or greatest of several."""
+        if core.operator in ("min", "max"):
+            return self._define_extreme(core)
         if core.operator == "add":
             total, constant = self._split(core)
             variable = self._hide(_totals(self.tabulator, total.arrays) + constant)
@@ -96,7 +121,9 @@ class SumTables:
         if not runs or runs == [(total.least, total.most)]:
             return self._hide(np.array([len(runs)]))
         truth = self._hide(np.arange(2))
-        if self._post_chain(DEFINITION, total, runs, truth):
+        is_one_bound = len(runs) == 1 and (runs[0][0] == total.least or runs[0][1] == total.most)
+        is_long = len(total.scope) > _MOST_LINKS or max(map(len, total.arrays)) ** 2 > _MOST_MOVES
+        if not (is_one_bound and is_long) and self._post_chain(DEFINITION, total, runs, truth):
             return truth
         if len(runs) == 1 and runs[0][0] == total.least:
             self._reify(total, runs[0][1], truth, 1)
@@ -123,6 +150,31 @@ class SumTables:
             return Weights.of(found.values * factor)
 
         return self.tabulator.once(("weights", key, factor), make)
+
+    def _define_extreme(self, core: Call) -> str:
+        """A bound on every term, which one of them reaches."""
+        parts = list(map(self._split, core.arguments))
+        pick = max if core.operator == "max" else min
+        low = pick(total.least + constant for total, constant in parts)
+        high = pick(total.most + constant for total, constant in parts)
+        if high - low < sum(len(values) for total, _ in parts for values in total.arrays):
+            variable = self.tabulator.model.hide(Ranges([range(low, high + 1)]))
+        else:
+            values = np.concatenate(
+                [_totals(self.tabulator, total.arrays) + constant for total, constant in parts]
+            )
+            variable = self._hide(sorted_distinct(values[(low <= values) & (values <= high)]))
+        reached = []
+        for total, constant in parts:
+            gap = total.plus(variable, self.weights(variable, -1))
+            if core.operator == "max":
+                self._within(DEFINITION, gap, gap.least, -constant)
+            else:
+                self._within(DEFINITION, gap, -constant, gap.most)
+            reached.append(self._at_most(gap, -constant - (core.operator == "max")))
+        unreached = Table.of([[int(core.operator == "max")] * len(reached)], [2] * len(reached))
+        self.tabulator.post(DEFINITION, reached, unreached, forbidden=True)
+        return variable
 
     def _within(self, name: str, total: _Sum, low: int, high: int) -> None:
         least, most = total.least, total.most

@@ -14,7 +14,7 @@ from relcsp.model.table import Table
 from relcsp.model.values import Listed
 from relcsp.tabulation.bounds import InputLimits
 from relcsp.tabulation.diagrams import DEAD, Layer, chain
-from relcsp.tabulation.drafts import projected, where
+from relcsp.tabulation.drafts import function_table, projected, where
 
 # The totals that must be told apart. All those below are alike, and so are all those above.
 Window = tuple[int, int]
@@ -100,12 +100,8 @@ class _Builder:
         elif len(addends) == 1 or (low, high) == (0, most):
             for variable, values in addends.items():
                 self._post([variable], where((low <= values) & (values <= high), [len(values)]))
-        elif low == high and self._look_up_widest(addends, low):
+        elif (low == high and self._look_up_widest(addends, low)) or self._post_pair(addends, low, high):
             pass
-        elif len(addends) == 2 and math.prod(map(len, addends.values())) <= _MOST_PAIRS:
-            a, b = addends.values()
-            truths = (low - a[:, None] <= b) & (b <= high - a[:, None])
-            self._post(list(addends), where(truths.ravel(), truths.shape))
         elif not self._chain(
             addends,
             (low or high, high if high < most else low),
@@ -113,6 +109,22 @@ class _Builder:
             exactly,
         ):
             self._in_digits(addends, low, high, most)
+
+    def _post_pair(self, addends: Addends, low: int, high: int) -> bool:
+        """Two variables get one table, which also has room for a truth that they determine."""
+        if len(addends) > 3:
+            return False
+        a, b, *truth = addends.values()
+        steps = truth[0].tolist() if truth else [0]
+        if len(a) * len(b) > _MOST_PAIRS or (truth and (len(steps) != 2 or max(steps) <= high - low)):
+            return False
+        results = np.full((len(a), len(b)), -1, np.int8)
+        for code, step in enumerate(steps):
+            limits.check()
+            results[(low - step - a[:, None] <= b) & (b <= high - step - a[:, None])] = code
+        table = function_table(results.ravel(), [len(a), len(b), len(steps)])
+        self._post(list(addends), projected(table, range(len(addends))))
+        return True
 
     def _look_up_widest(self, addends: Addends, total: int) -> bool:
         """In an equation, the widest variable whose weights all differ is looked up, not added."""
