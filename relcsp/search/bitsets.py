@@ -1,5 +1,8 @@
 """Sets as rows of signed 64-bit words."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from relcsp.model.arrays import Array
@@ -31,6 +34,14 @@ def full(size: int) -> list[int]:
     return [-1] * (size >> 6) + [(1 << (size & 63)) - 1] * (size & 63 > 0)
 
 
+def full_words(sizes: Array) -> Array:
+    """`full` for each size, end to end."""
+    ends = offsets((sizes + 63) >> 6)
+    words = np.full(ends[-1], -1, np.int64)
+    words[ends[1:] - 1] = np.where(sizes & 63, ~np.left_shift(-1, sizes & 63), -1)
+    return words
+
+
 def row_masks(table: Table, column: int) -> Array:
     """The values that each row holds in the column."""
     rows, codes = table.pairs(column)
@@ -52,3 +63,16 @@ def offsets(lengths: Array | list[int] | tuple[int, ...]) -> Array:
     result = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=result[1:])
     return result
+
+
+class Pool:
+    """Arrays end to end, each once however often it is given: the i-th given is `arrays[numbers[i]]`."""
+
+    def __init__(self, given: Sequence[Array]) -> None:
+        known: dict[int, int] = {}
+        self.numbers = np.array([known.setdefault(id(array), len(known)) for array in given], np.int64)
+        self.arrays = list({id(array): array for array in given}.values())
+        self.starts = offsets([len(array) for array in self.arrays])
+
+    def joined(self, kind: Any) -> Array:
+        return np.concatenate([np.zeros(0, kind), *self.arrays], dtype=kind, casting="unsafe")

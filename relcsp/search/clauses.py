@@ -45,7 +45,7 @@ def watch(s: State, clause: int, slot: int, candidates: int) -> None:
     word = s.clauses[clause + HEADER + 2 * slot]
     position = lowest_bit(candidates)
     value = s.word_value[word] + position
-    s.clauses[clause + NEXT + slot] = s.watchers[value]
+    s.clauses[clause + NEXT + slot] = s.watchers[value] if s.watched[word] & bit(position) else -1
     s.watchers[value] = 2 * clause + slot
     s.watched[word] |= bit(position)
 
@@ -116,8 +116,8 @@ def attach_from(s: State, clause: int) -> None:
 
 @kernel
 def attach_all(s: State) -> None:
-    for value in range(s.first_value[s.variable_count]):
-        s.watchers[value] = -1
+    for word in range(s.first_word[s.variable_count]):
+        s.watched[word] = 0
     attach_from(s, 0)
 
 
@@ -159,13 +159,12 @@ def wake_watchers(s: State) -> None:
     while s.woken < s.event_count and s.emptied < 0:
         word = s.event_word[s.woken]
         gone = s.event_removed[s.woken] & s.watched[word]
-        s.watched[word] ^= gone
         s.woken += 1
         while gone:
             position = lowest_bit(gone)
             gone = without_lowest(gone)
             watcher = s.watchers[s.word_value[word] + position]
-            s.watchers[s.word_value[word] + position] = -1
+            s.watched[word] ^= bit(position)
             while watcher >= 0:
                 clause, slot = watcher >> 1, watcher & 1
                 watcher = s.clauses[clause + NEXT + slot]

@@ -6,13 +6,15 @@ They need a matching of variables to values, and one of them must take any value
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.network import Network
+from relcsp.model.network import Distinct, Network
 from relcsp.model.table import Table
+from relcsp.search.bitsets import unpacked
 from relcsp.search.filters import binary, forbidden
 from relcsp.search.state import State
 
@@ -20,18 +22,40 @@ from relcsp.search.state import State
 def implied_clauses(network: Network, s: State) -> Array:
     """Clauses that hold within the state's domains, under its enabled constraints."""
     clauses = [np.zeros(0, np.int64)]
-    for clique in _cliques(_differences(network, s)):
-        limits.check()
-        if min(s.size[x] for x in clique) > len(clique):
-            continue
-        words = s.array("words").astype("<i8", copy=False)
-        domains = [int.from_bytes(words[s.first_word[x] : s.first_word[x + 1]], "little") for x in clique]
-        needed = needed_values(domains)
-        if needed is None:
+    codes = cache(np.arange)
+    found = [
+        Distinct(tuple(c), (codes(network.sizes[c[0]]),) * len(c)) for c in _cliques(_differences(network, s))
+    ]
+    stated = compress(network.distincts, s.enabled[len(network.constraints) :])
+    flags = unpacked(s.array("words"), 64 * len(s.words))
+    for group in (*stated, *found):
+        if (implied := _group_clauses(group, s, flags)) is None:
             return forbidden.encoded(np.zeros(1, np.int64), np.zeros(1, np.int64))
-        codes = np.array(list(_members(needed)), np.int64)[:, None]
-        clauses.append(forbidden.encoded(s.array("first_word")[clique] + (codes >> 6), 1 << (codes & 63)))
+        clauses += implied
     return np.concatenate(clauses)
+
+
+def _group_clauses(group: Distinct, s: State, flags: Array) -> list[Array] | None:
+    """For each label that must be taken, that some member takes it. None if there are too few labels."""
+    # A variable with more labels than the group has members always has one to spare.
+    members = [(x, labels) for x, labels in zip(*group[:2], strict=True) if 1 < s.size[x] <= len(group.scope)]
+    domains, values, held = [], [], []
+    for x, labels in members:
+        limits.check()
+        start = 64 * s.first_word[x]
+        codes = flags[start : start + len(labels)].nonzero()[0]
+        if (own := labels[codes]).min() >= 0:
+            has = np.zeros(int(own.max()) + 1, bool)
+            has[own] = True
+            domains.append(int.from_bytes(np.packbits(has, bitorder="little").tobytes(), "little"))
+            values.append(start + codes)
+            held.append(own)
+    if not (needed := needed_values(domains)):
+        return None if needed is None else []
+    order = (every := np.concatenate(held)).argsort(kind="stable")
+    ordered, wanted = np.concatenate(values)[order], list(_members(needed))
+    spans = zip(every[order].searchsorted(wanted), every[order].searchsorted(wanted, "right"), strict=True)
+    return [forbidden.encoded(ordered[a:b] >> 6, 1 << (ordered[a:b] & 63)) for a, b in spans]
 
 
 def needed_values(domains: list[int]) -> int | None:
@@ -41,29 +65,33 @@ def needed_values(domains: list[int]) -> int | None:
     '0b11'
     """
     holder: dict[int, int] = {}
+    needed = 0
     for variable in range(len(domains)):
-        if not _augment(domains, holder, variable):
+        limits.check()
+        if (value := _augment(domains, holder, needed, variable)) < 0:
             return None
-    needed = sum(1 << value for value in holder)
+        needed |= 1 << value
     while spared := [value for value in _members(needed) if domains[holder[value]] & ~needed]:
+        limits.check()
         needed -= sum(1 << value for value in spared)
     return needed
 
 
-def _augment(domains: list[int], holder: dict[int, int], start: int) -> bool:
-    """Give a variable a value, moving others along a shortest path."""
+def _augment(domains: list[int], holder: dict[int, int], taken: int, start: int) -> int:
+    """Give a variable a value, moving others along a shortest path. Returns the value newly taken, or -1."""
     came_from: dict[int, tuple[int, int]] = {}
     reached, queue = 0, [(start, -1)]
     for variable, held in queue:
+        for fresh in _members(domains[variable] & ~taken):
+            holder[fresh] = variable
+            while held >= 0:
+                holder[held], held = came_from[held]
+            return fresh
         for value in _members(domains[variable] & ~reached):
             came_from[value] = variable, held
-            if value not in holder:
-                while value >= 0:
-                    holder[value], value = came_from[value]
-                return True
             queue.append((holder[value], value))
         reached |= domains[variable]
-    return False
+    return -1
 
 
 def _members(bits: int) -> Iterator[int]:

@@ -18,6 +18,24 @@ def lowest_code(s: State, x: int) -> int:
 
 
 @kernel
+def highest_bit(word: int) -> int:
+    word |= word >> 1
+    word |= word >> 2
+    word |= word >> 4
+    word |= word >> 8
+    word |= word >> 16
+    return bit_count(word | word >> 32) - 1
+
+
+@kernel
+def highest_code(s: State, x: int) -> int:
+    word = s.first_word[x + 1] - 1
+    while s.words[word] == 0:
+        word -= 1
+    return 64 * (word - s.first_word[x]) + highest_bit(s.words[word])
+
+
+@kernel
 def list_codes(s: State, x: int, seen: int, gone: bool) -> int:
     """Put in `s.scratch` the codes that x has, or those that it lost since the cells from `seen` on."""
     count = 0
@@ -119,7 +137,7 @@ def undo_event(s: State) -> None:
     x = s.owner[word]
     if s.learning and s.level:
         s.last_event[x] = s.event_before[event]
-        if s.size[x] == 1:
+        if s.size[x] == 1 and s.saves_phases:
             s.saved_code[x] = lowest_code(s, x)
     s.words[word] |= s.event_removed[event]
     s.size[x] += bit_count(s.event_removed[event])

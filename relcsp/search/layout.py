@@ -10,34 +10,46 @@ from relcsp.kernels.jit import LANES, Hook
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
 from relcsp.model.errors import TooLargeError
-from relcsp.model.network import Network
+from relcsp.model.network import Network, Sum
 from relcsp.model.table import Table
-from relcsp.search.bitsets import offsets
+from relcsp.search.bitsets import full_words, offsets
 from relcsp.search.clauses import HEADER
-from relcsp.search.filters import binary, choice, forbidden
+from relcsp.search.filters import binary, choice, distinct, forbidden, sums
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.options import Options
-from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, NEVER, OBJECTIVE, TERNARY, State
+from relcsp.search.state import (
+    BINARY,
+    CLAUSES,
+    COMPACT,
+    DISTINCT,
+    HOOKED,
+    IMPOSSIBLE,
+    NEVER,
+    SUM,
+    TERNARY,
+    State,
+)
 
 # The stacks are as long as they could ever need to be. Only the part in use takes up memory.
 _STACKS = dict.fromkeys(("saved_cell", "saved_value"), "saved_count") | {"clauses": "clause_end"}
 _STACKS |= {f"event_{name}": "event_count" for name in ("word", "removed", "reason", "level", "before")}
-_STACKS |= dict.fromkeys(("branch_variable", "branch_value", "branch_nodes"), "branch_length")
+_STACKS |= dict.fromkeys(("branch_variable", "branch_value", "branch_size", "branch_nodes"), "branch_length")
+_STACKS |= dict.fromkeys(("raised", "raised_at"), "raised_count")
 _NOTHING = np.zeros(0, np.int64)
 
 
 def build(network: Network, options: Options) -> State:
     """A state whose heuristic is yet to be set, and which `tree.rewind` makes ready."""
     sizes = np.array(network.sizes, np.int64)
-    limits.reserve(48 * int(sizes.sum()), "searching the domains")
+    limits.reserve(24 * int(sizes.sum()), "searching the domains")
     if sizes.sum() >= 2**31:
         raise TooLargeError(f"search takes at most 2^31 values in all, not {sizes.sum():,}")
-    s = State(variable_count=len(sizes), constraint_count=len(network.constraints), bound=NEVER, emptied=-1)
+    count = len(network.constraints) + len(network.distincts) + len(network.sums)
+    s = State(variable_count=len(sizes), constraint_count=count, emptied=-1)
     s.bind(node_limit=NEVER, failure_limit=NEVER, work_limit=NEVER, retried=-1)
     _add_domains(s, sizes)
     _add_scopes(s, network)
     _add_filters(s, network, options)
-    _add_costs(s, network)
     _add_workspace(s)
     return s
 
@@ -48,6 +60,11 @@ def copy(s: State) -> State:
     for name in State.BUFFERS:
         if name in _STACKS:
             twin.bind(**{name: resized(s.array(name), getattr(s, _STACKS[name]), len(getattr(s, name)))})
+        elif name == "watchers":
+            twin.bind(watchers=np.empty(len(s.watchers), np.int32))
+            words = s.array("watched").nonzero()[0]
+            values = (s.array("word_value")[words, None] + np.arange(64)).clip(max=len(s.watchers) - 1)
+            twin.array(name)[values] = s.array(name)[values]
         elif not getattr(s, name).readonly:
             twin.bind(**{name: s.array(name).copy()})
     return twin
@@ -103,25 +120,40 @@ def _add_domains(s: State, sizes: Array) -> None:
     owner, offset = spans(np.zeros_like(widths), widths)
     _fix(s, first_word=offsets(widths), first_value=first_value, owner=owner)
     _fix(s, word_value=first_value[owner] + 64 * offset)
-    left = sizes[owner] - 64 * offset
-    s.bind(words=np.where(left >= 64, -1, ~np.left_shift(-1, left & 63)), size=sizes.astype(np.int32))
+    s.bind(words=full_words(sizes), size=sizes.astype(np.int32))
 
 
 def _add_scopes(s: State, network: Network) -> None:
-    scopes = [constraint.scope for constraint in network.constraints]
-    scopes.append(tuple(network.objective.costs) if network.objective else ())
+    costs = network.objective.costs if network.objective else {}
+    totals = [*network.sums, Sum(tuple(costs), tuple(costs.values()), -NEVER, NEVER)]
+    scopes = [item.scope for item in (*network.constraints, *network.distincts, *totals)]
     arities = np.fromiter(map(len, scopes), np.int64, len(scopes))
-    variables = np.fromiter(chain.from_iterable(scopes), np.int64)
-    _fix(s, first_scope=offsets(arities), scopes=variables)
-    _fix(s, first_use=offsets(np.bincount(variables, minlength=s.variable_count)))
-    _fix(s, uses=np.arange(len(scopes)).repeat(arities)[variables.argsort(kind="stable")])
+    variables, first_scope = np.fromiter(chain.from_iterable(scopes), np.int64), offsets(arities)
+    first_sum = len(scopes) - len(totals)
+    members, terms = first_scope[[len(network.constraints), first_sum]].tolist()
+    fields = sums.arrays(totals, first_sum, first_scope, variables)
+    s.bind(**{name: fields.pop(name) for name in ("term_floor", "sum_floor", "sum_limit")})
+    _fix(s, **fields, **distinct.arrays(network.distincts, members))
+
+    def by_variable(start: int, end: int) -> tuple[Array, Array]:
+        part = variables[start:end]
+        return offsets(np.bincount(part, minlength=s.variable_count)), start + part.argsort(kind="stable")
+
+    _fix(s, first_scope=first_scope, scopes=variables, constraint_at=np.arange(len(scopes)).repeat(arities))
+    first_use, places = by_variable(0, len(variables))
+    _fix(s, first_use=first_use, uses=s.array("constraint_at")[places])
+    _fix(s, **dict(zip(("first_member", "members"), by_variable(members, terms), strict=True)))
+    _fix(s, **dict(zip(("first_term", "terms"), by_variable(terms, len(variables)), strict=True)))
+    cost_term = np.full(s.variable_count, -1)
+    cost_term[variables[first_scope[-2] :]] = np.arange(*first_scope[-2:])
+    _fix(s, cost_term=cost_term)
 
 
 def _add_filters(s: State, network: Network, options: Options) -> None:
     groups: dict[tuple[Table, bool], list[int]] = defaultdict(list)
     for c, constraint in enumerate(network.constraints):
         groups[constraint.table, constraint.forbidden].append(c)
-    kinds = [OBJECTIVE] * (s.constraint_count + 1)
+    kinds = [DISTINCT] * (len(network.constraints) + len(network.distincts)) + [SUM] * (len(network.sums) + 1)
     prepared: list[Prepared | None] = [None] * len(kinds)
     clauses = [_NOTHING]
     for done, ((table, negated), members) in enumerate(groups.items()):
@@ -166,28 +198,18 @@ def _add_indexes(s: State, prepared: list[Prepared | None], options: Options) ->
     _fill(s, 0, len(s.words) + max([for_blocks, *(p.scratch for p in present)]), "scratch")
 
 
-def _add_costs(s: State, network: Network) -> None:
-    values = s.first_value[s.variable_count]
-    costs, cheapest_first = np.zeros(values, np.int64), np.zeros(values, np.int32)
-    for x, prices in (network.objective.costs if network.objective else {}).items():
-        span = slice(s.first_value[x], s.first_value[x + 1])
-        costs[span], cheapest_first[span] = prices, prices.argsort(kind="stable")
-    _fix(s, costs=costs, cheapest_first=cheapest_first, appeal=-costs)
-
-
 def _add_workspace(s: State) -> None:
     variables, constraints, values = s.variable_count, s.constraint_count + 1, s.first_value[s.variable_count]
     _fill(s, 0, values, "event_word event_removed event_reason event_level event_before")
-    _fill(s, 0, values, "branch_variable branch_value branch_nodes")
-    _fill(s, -1, values, "watchers")
+    _fill(s, 0, values, "branch_variable branch_value branch_size branch_nodes")
+    _fill(s, 0, values + variables, "raised raised_at")
+    s.bind(watchers=np.empty(values, np.int32))
     _fill(s, 0, len(s.words), "watched root_words marks implied")
     _fill(s, 0, variables + 1, "level_events level_saved level_unfixed level_branch marked_at")
-    _fill(s, 0, variables, "is_changed is_marked marked solutions score")
+    _fill(s, 0, variables, "is_changed is_marked marked solutions")
     _fill(s, -1, variables, "last_event latest saved_code")
     _fill(s, 0, constraints, "is_due")
     _fill(s, 1, constraints, "enabled weight")
     s.bind(changed_mask=2 ** variables.bit_length() - 1, due_mask=2 ** constraints.bit_length() - 1)
     _fill(s, 0, s.changed_mask + 1, "changed")
     _fill(s, 0, s.due_mask + 1, "due")
-    s.bind(unfixed=np.arange(variables)[::-1], unfixed_count=variables)
-    s.bind(unfixed_in=np.diff(s.array("first_scope")))

@@ -22,11 +22,12 @@ from relcsp.search.clauses import (
 from relcsp.search.domains import undo_event
 from relcsp.search.filters.binary import other_variable, supports
 from relcsp.search.filters.ct import explain_compact
-from relcsp.search.filters.objective import explain_objective
+from relcsp.search.filters.distinct import taker
+from relcsp.search.filters.sums import explain_sum
 from relcsp.search.filters.ternary import explain_ternary
 from relcsp.search.marks import find_latest, is_accounted_for, mark, mark_absent, set_latest
 from relcsp.search.propagation import backtrack
-from relcsp.search.state import BINARY, COMPACT, DECISION, FIRST_CLAUSE, OBJECTIVE, TERNARY, State
+from relcsp.search.state import BINARY, COMPACT, DECISION, FIRST_CLAUSE, SUM, TERNARY, State
 
 _DECAY = 0.95
 _HIGHEST_SCORE = 1e100
@@ -55,6 +56,8 @@ def _explain(s: State, reason: int, word: int, removed: int) -> None:
     x = s.owner[word]
     if reason <= FIRST_CLAUSE:
         _explain_clause(s, FIRST_CLAUSE - reason, x)
+    elif reason > s.constraint_count:
+        mark_absent(s, taker(s, reason))
     elif s.kind[reason] == BINARY:
         y = other_variable(s, reason, x)
         for target in range(s.first_word[y], s.first_word[y + 1]):
@@ -63,8 +66,8 @@ def _explain(s: State, reason: int, word: int, removed: int) -> None:
         explain_ternary(s.cubes[reason], s, reason, x, removed)
     elif s.kind[reason] == COMPACT and s.bit_tables[reason].explains:
         explain_compact(s.bit_tables[reason], s, reason, word, removed)
-    elif s.kind[reason] == OBJECTIVE:
-        explain_objective(s, reason, x)
+    elif s.kind[reason] == SUM:
+        explain_sum(s, reason, word, removed)
     else:
         for position in range(s.first_scope[reason], s.first_scope[reason + 1]):
             if s.scopes[position] != x:
@@ -98,6 +101,12 @@ def _follows_from_marks(s: State, reason: int, word: int, removed: int) -> bool:
         for place in range(clause + HEADER, clause + s.clauses[clause + LENGTH], 2):
             other = s.clauses[place]
             if s.owner[other] != x and not is_accounted_for(s, other, s.clauses[place + 1]):
+                return False
+        return True
+    if reason > s.constraint_count:
+        y = taker(s, reason)
+        for target in range(s.first_word[y], s.first_word[y + 1]):
+            if not is_accounted_for(s, target, ~s.words[target]):
                 return False
         return True
     if reason == DECISION or s.kind[reason] != BINARY:

@@ -2,44 +2,49 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
-from relcsp.search.options import takes_options
+from relcsp.model.options import SearchOptions, spelled_out
 from relcsp.search.portfolio import Search
-from relcsp.search.solver import Solver
+from relcsp.search.solver import Role, Solver
 from relcsp.search.state import EXHAUSTED, NEVER
 
 _BATCH_CELLS = 2**20
 _BATCH_WORK = 50_000_000
 
 
-@takes_options
-def solve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> Array | None:
+@spelled_out
+def solve(
+    network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Unpack[SearchOptions]
+) -> Array | None:
     """The options are the fields of `Options`."""
     search = Search(network, stats, seed=seed, **options)
     search.run()
     return search.solution
 
 
-@takes_options
-def improve(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> Iterator[Array]:
+@spelled_out
+def improve(
+    network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Unpack[SearchOptions]
+) -> Iterator[Array]:
     """Branch and bound: ever cheaper solutions, the last of which is optimal."""
     search = Search(network, stats, seed=seed, optimise=True, **options)
-    while not search.finished:
-        known = search.solution
-        search.run()
-        if search.solution is not known and search.solution is not None:
-            yield search.solution
+    yield from search.improvements()
 
 
-@takes_options
+@spelled_out
 def solutions(
-    network: Network, stats: dict[str, Any], *, limit: int | None = None, seed: int = 0, **options: Any
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    limit: int | None = None,
+    seed: int = 0,
+    **options: Unpack[SearchOptions],
 ) -> Iterator[Array]:
     """Every solution once, or the first `limit`, in arrays of shape (solutions, variables)."""
     search = Search(network, stats, seed=seed, **options)
@@ -64,8 +69,8 @@ def solutions(
             yield batch[:count, : len(network.sizes)].astype(np.int64)
 
 
-@takes_options
-def count(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Any) -> int:
+@spelled_out
+def count(network: Network, stats: dict[str, Any], *, seed: int = 0, **options: Unpack[SearchOptions]) -> int:
     """By enumeration, so only for problems with few solutions."""
     pinned, factor = without_free_variables(network)
     return factor * sum(map(len, solutions(pinned, stats, seed=seed, **options)))
@@ -87,6 +92,6 @@ def _enumerator(search: Search) -> Solver | None:
     if search.solution is None:
         return None
     search.first.restart()
-    solver = search.first.fork(learning=False)
+    solver = search.first.fork(Role.LISTER)
     solver.state.array("saved_code")[: len(search.solution)] = search.solution
     return solver

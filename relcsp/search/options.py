@@ -1,16 +1,13 @@
 """The settings of a search."""
 
-import inspect
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from relcsp.compression.patterns import MAX_PATTERNS, SCORE_THRESHOLD
 from relcsp.compression.slices import MIN_SUPPORT
 from relcsp.model.errors import InputError, require_one_of
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each named filter's module in `filters`.
 FILTERS = {
@@ -64,7 +61,7 @@ class Options:
     min_support: int = MIN_SUPPORT
 
     @staticmethod
-    def of(**given: Any) -> "Options":
+    def of(given: Mapping[str, Any]) -> "Options":
         """From keywords, where None stands for the default."""
         for name in given:
             require_one_of("search option", name, (field.name for field in fields(Options)))
@@ -92,11 +89,3 @@ class Options:
     @property
     def learns(self) -> bool:
         return self.heuristic == "auto" and not self.maintain_sac
-
-
-def takes_options(function: Function) -> Function:
-    """Spell out a function's `**options` in its signature."""
-    *named, _ = inspect.signature(function).parameters.values()
-    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(Options).parameters.values()]
-    function.__signature__ = inspect.Signature([*named, *keywords])  # type: ignore[attr-defined]
-    return function

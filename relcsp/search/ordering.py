@@ -1,13 +1,18 @@
 """Which variable and value to try next.
 
 Every heuristic takes the highest `score`, divided by the domain size if `by_size`. If `dynamic`, a score is
-kept equal to the weights of the variable's constraints that have another unfixed variable.
+kept equal to the weights of the variable's constraints that have another unfixed variable. If `rotating`,
+two more scores are kept: a variable's share of the removals that led to failures, and the rate at which
+decisions on it fail at once (Li, Yin and Li, "Failure based variable ordering heuristics for solving CSPs").
 """
 
-from relcsp.kernels.jit import kernel, lowest_bit, without_lowest
+from relcsp.kernels.jit import bit_count, kernel, lowest_bit, tail, without_lowest
+from relcsp.search.chance import below
 from relcsp.search.clauses import SOURCE
-from relcsp.search.domains import contains
-from relcsp.search.state import DECISION, FIRST_CLAUSE, State
+from relcsp.search.domains import contains, highest_code, lowest_code
+from relcsp.search.filters.distinct import taker
+from relcsp.search.filters.sums import cheapest_code
+from relcsp.search.state import ACTIVITY, DECISION, FAILURE_RATE, FIRST_CLAUSE, HIGHEST, LOWEST, State
 
 
 @kernel
@@ -37,15 +42,39 @@ def restore_unfixed(s: State, count: int) -> None:
 
 
 @kernel
+def count_try(s: State, x: int) -> None:
+    """Count a decision as a success, until `blame` says otherwise."""
+    s.score[FAILURE_RATE * s.variable_count + x] *= s.tries[x] / (s.tries[x] + 1)
+    s.tries[x] += 1
+
+
+@kernel
+def _blame_level(s: State) -> None:
+    first = s.level_events[s.level - 1]
+    share = 1 / (s.event_count - first)
+    for event in range(first, s.event_count):
+        s.score[ACTIVITY * s.variable_count + s.owner[s.event_word[event]]] += share
+    s.work += 2 * (s.event_count - first)
+    if s.branch_value[s.branch_length - 1] >= 0:
+        x = s.branch_variable[s.branch_length - 1]
+        s.score[FAILURE_RATE * s.variable_count + x] += 1 / s.tries[x]
+
+
+@kernel
 def blame(s: State) -> None:
     """Add weight to the constraint that failed."""
+    if s.rotating:
+        _blame_level(s)
     c = s.culprit if s.culprit >= DECISION else s.clauses[FIRST_CLAUSE - s.culprit + SOURCE]
-    if c < 0:
+    if c > s.constraint_count:
+        s.score[taker(s, c)] += s.increment
+    if c < 0 or c > s.constraint_count:
         s.score[s.emptied] += s.increment
         return
     s.weight[c] += s.increment
     if s.unfixed_in[c] > 1:
         _credit(s, c, s.increment)
+        s.work += s.first_scope[c + 1] - s.first_scope[c]
 
 
 @kernel
@@ -72,27 +101,35 @@ def choose_variable(s: State) -> int:
         return s.retried
     s.retried = -1
     best, best_score, best_size = -1, -1.0, 1
+    score = tail(s.score, s.ranking * s.variable_count)
     for position in range(start, s.unfixed_count):
         x = s.unfixed[position]
         size = s.size[x] if s.by_size else 1
-        ours, theirs = s.score[x] * best_size, best_score * size
+        ours, theirs = score[x] * best_size, best_score * size
         if ours >= theirs and (ours > theirs or x < best):
-            best, best_score, best_size = x, s.score[x], size
+            best, best_score, best_size = x, score[x], size
     s.work += 2 * (s.unfixed_count - start)
     return best
+
+
+@kernel
+def _random_code(s: State, x: int) -> int:
+    rank, word = below(s.dice, s.size[x]), s.first_word[x]
+    while rank >= bit_count(s.words[word]):
+        rank -= bit_count(s.words[word])
+        word += 1
+    left = s.words[word]
+    for _ in range(rank):
+        left = without_lowest(left)
+    return 64 * (word - s.first_word[x]) + lowest_bit(left)
 
 
 @kernel
 def choose_code(s: State, x: int) -> int:
     if s.saved_code[x] >= 0 and contains(s, x, s.saved_code[x]):
         return s.saved_code[x]
-    best = -1
-    for word in range(s.first_word[x], s.first_word[x + 1]):
-        left = s.words[word]
-        while left:
-            value = s.word_value[word] + lowest_bit(left)
-            left = without_lowest(left)
-            if best < 0 or s.appeal[value] > s.appeal[best]:
-                best = value
-    s.work += s.size[x]
-    return best - s.first_value[x]
+    if s.thrifty and s.cost_term[x] >= 0:
+        return cheapest_code(s, s.cost_term[x])
+    if s.value_rule == LOWEST:
+        return lowest_code(s, x)
+    return highest_code(s, x) if s.value_rule == HIGHEST else _random_code(s, x)

@@ -1,8 +1,8 @@
-"""The whole search: a learning solver and a backtracking one take turns, and split up over threads.
+"""The whole search: several kinds of solver take turns, and split up over threads.
 
-Learning wins where conflicts have local causes, and plain backtracking, several times faster a node, where
-they do not. Each kind is a camp of solvers whose subproblems partition the problem, so the first camp to run
-out has proved that no (better) solution is left. Turns are measured in work, so one thread is reproducible.
+Each kind is a camp. The subproblems of a camp's trees partition the problem, so the first camp to run out has
+proved that no (better) solution is left. Local search and neighbourhood search only find solutions. `shares`
+says who gets how much. Turns are measured in work, so one thread is reproducible.
 """
 
 import contextvars
@@ -10,32 +10,36 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
 
 from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.errors import TimeUpError
+from relcsp.model.errors import TimeUpError, TooLargeError
 from relcsp.model.network import Network
-from relcsp.search import layout, tree
+from relcsp.model.options import SearchOptions
+from relcsp.search import layout, short_sums, tree
+from relcsp.search.camps import Camp, Kind, Worker, shares
 from relcsp.search.options import HEURISTICS, Options
-from relcsp.search.solver import COUNTERS, Solver
+from relcsp.search.solver import COUNTERS, Role, Solver
 from relcsp.search.state import EXHAUSTED, SOLVED
+
+if TYPE_CHECKING:
+    from relcsp.search.local.definitions import Definition
 
 _OPENING_WORK = 100_000
 _TURN_WORK = 4_000_000
 _WORK_BEFORE_THREADS = 40_000_000
-
-
-@dataclass
-class _Camp:
-    waiting: list[Solver]
-    count: int = 1  # with those that are taking a turn
-    work: int = 0
-    totals: Counter[str] = field(default_factory=Counter)
+# The other camps join after this much work, and more for each variable and constraint that they must lay out.
+_WORK_BEFORE_HELP, _WORK_PER_ITEM = 40_000_000, 5000
+# Whoever is given a solution decodes and checks it, so the next waits for this much work for each item.
+_WORK_PER_ITEM_GIVEN, _MOST_WORK_WITHHELD = 100_000, 1_000_000_000
 
 
 class Search:
@@ -51,23 +55,27 @@ class Search:
         *,
         seed: int = 0,
         optimise: bool = False,
-        **options: Any,
+        **options: Unpack[SearchOptions],
     ) -> None:
-        self.options = Options.of(**options)
-        self.network, self.stats = network, stats
-        self._objective = network.objective if optimise else None
+        self.options = Options.of(options)
+        self._objective = (
+            network.objective if optimise and network.objective and network.objective.costs else None
+        )
+        self.network = network = short_sums.tabulated(network)
+        self.stats, self._seed = stats, seed
+        self._items = len(network.sizes) + len(network.constraints) + len(network.sums)
         self._lock = threading.Condition()
         self._totals = Counter(dict.fromkeys(COUNTERS, 0))
         stats.update(self._totals)
         if not network.sizes:
             network = Network((1,), ())
-        self.first = Solver(network, self.options, seed, learning=self.options.learns)
-        self._begin()
+        self.first = Solver(network, self.options, seed, Role.LEARNER if self.options.learns else Role.PROVER)
+        self._begin(is_whole=True)
 
     def reset(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> None:
         """Start again, with some variables held to given codes and some constraints switched off."""
         self.first.reset(domains, off)
-        self._begin()
+        self._begin(is_whole=False)
 
     def solve(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> Array | None:
         self.reset(domains, off)
@@ -85,8 +93,10 @@ class Search:
         while not self.finished:
             if self._opening and self.work() >= _OPENING_WORK:
                 self._widen()
+            if self._needs_help():
+                self._call_for_help()
             if self._is_worth_threads():
-                self._run_threads(is_over)
+                self._run_threads(lambda: is_over() or self._needs_help())
             else:
                 limits.report("searching", self._totals["nodes"])
                 self._take_turn(1)
@@ -94,15 +104,36 @@ class Search:
                 break
         return self.finished or self.solution is not known
 
-    def _begin(self) -> None:
+    def improvements(self, work: float = math.inf) -> Iterator[Array]:
+        """New solutions within some more work. Of a quick succession, only the last is given."""
+        until, given, due = self.work() + work, self.solution, 0.0
+        while not self.finished and self.work() < until:
+            try:
+                self.run(work=until if self.solution is given else min(due, until))
+            except (TimeUpError, TooLargeError):
+                if self.solution is not given and self.solution is not None:
+                    yield self.solution
+                raise
+            if (
+                self.solution is not given
+                and self.solution is not None
+                and (self.finished or self.work() >= min(due, until))
+            ):
+                yield (given := self.solution)
+                due = self.work() + min(_WORK_PER_ITEM_GIVEN * self._items, _MOST_WORK_WITHHELD)
+
+    def _begin(self, is_whole: bool) -> None:
         self.solution: Array | None = None
         self.finished = False
         self._bound = self._unfixed = 0
-        self._camps = [_Camp([self.first])]
+        self._camps = {Kind.LEARNER if self.options.learns else Kind.PROVER: Camp([self.first])}
         self._opening = self.options.heuristic == "auto"
+        helpers = [Kind.WALKER, Kind.SCOUT] + [Kind.NEIGHBOURS] * bool(self._objective)
+        self._awaited = helpers if is_whole and self.options.learns and not self.options.sac else []
+        self._help_due = _WORK_BEFORE_HELP + _WORK_PER_ITEM * self._items
 
     def work(self) -> int:
-        return sum(camp.work for camp in self._camps)
+        return sum(camp.work for camp in self._camps.values())
 
     def _is_worth_threads(self) -> bool:
         # An unweighted heuristic is chosen to get one known tree, so it is split only on request.
@@ -119,69 +150,122 @@ class Search:
         if self.first.propagate():
             self.first.add_clauses(cliques.implied_clauses(self.network, self.first.state))
         if self.options.learns and self._affordable_solvers() > 1:
-            self._camps.append(_Camp([self.first.fork(learning=False)]))
+            self._camps[Kind.PROVER] = Camp([self.first.fork(Role.PROVER)])
         self._unfixed = int((self.first.state.array("size") > 1).sum())
         self._opening = False
 
-    def _shares(self) -> list[float]:
-        if len(self._camps) == 1:
-            return [1.0]
-        share = learning_share(self._camps[0].totals, self._unfixed)
-        return [share, 1 - share]
+    def _needs_help(self) -> bool:
+        can_start = self._awaited and (self._awaited != [Kind.NEIGHBOURS] or self.solution is not None)
+        return bool(can_start) and self.work() >= self._help_due
+
+    def _call_for_help(self) -> None:
+        """Start the camps that are still awaited, as far as the memory and the problem allow."""
+        for kind in [k for k in self._awaited if k != Kind.NEIGHBOURS or self.solution is not None]:
+            self._awaited.remove(kind)
+            with suppress(TooLargeError):
+                if self._affordable_solvers() > len(self._camps) and (worker := self._helper(kind)):
+                    self._camps[kind] = Camp([worker])
+
+    def _helper(self, kind: Kind) -> Worker | None:
+        from relcsp.search.local.walker import Walker
+        from relcsp.search.neighbourhoods import Neighbourhoods
+
+        if (root := self._unbounded) is None:
+            return None
+        if kind == Kind.SCOUT:
+            return root.fork(Role.SCOUT)
+        if kind == Kind.WALKER:
+            network = replace(self.network, objective=self._objective)
+            return Walker(network, root.state.array("words"), self._definitions, self._seed)
+        is_movable = (root.state.array("size") > 1) & (np.diff(root.state.array("first_use")) > 0)
+        is_movable[[definition.variable for definition in self._definitions]] = False
+        if self._objective and len(self._objective.costs) == 1:
+            is_movable[list(self._objective.costs)] = False
+        return Neighbourhoods(root, is_movable.nonzero()[0], self._seed) if is_movable.any() else None
+
+    @cached_property
+    def _unbounded(self) -> Solver | None:
+        """A solver at the root, that knows nothing which follows from a bound. None if the root fails."""
+        from relcsp.search import cliques
+
+        root = self.first.fork()
+        root.reset()
+        if root.propagate():
+            root.add_clauses(cliques.implied_clauses(self.network, root.state))
+        return root.fork(Role.LEARNER) if root.propagate() else None
+
+    @cached_property
+    def _definitions(self) -> "list[Definition]":
+        from relcsp.search.local.definitions import definitions_of
+
+        assert self._unbounded is not None
+        return definitions_of(self.network, (self._unbounded.state.array("size") > 1).tolist())
 
     def _take_turn(self, threads: int) -> None:
         with self._lock:
-            ready = [(c.work / share, share, c) for c, share in zip(self._camps, self._shares(), strict=True)]
-            ready = [item for item in ready if item[2].waiting]
+            share_of = shares(self._camps, self._unfixed, self.solution is not None)
+            ready = [kind for kind, camp in self._camps.items() if camp.waiting]
             if not ready:
                 self._lock.wait(0.01)
                 return
-            _, share, camp = min(ready, key=lambda item: item[0])
-            solver = camp.waiting.pop(0)
-        solvers = [solver]
+            kind = min(ready, key=lambda kind: self._camps[kind].debt)
+            camp = self._camps[kind]
+            worker, before = camp.waiting.pop(0), camp.work
+        workers = [worker]
         try:
-            if self._advance(camp, solver) == EXHAUSTED:
-                solvers = []
-            elif camp.count < math.ceil(share * threads) and not self.finished:
-                solvers += self._split(solver)
+            if self._advance(camp, worker) == EXHAUSTED:
+                workers = []
+            elif camp.count < math.ceil(share_of[kind] * threads) and not self.finished:
+                workers += self._split(worker)
         finally:
             with self._lock:
-                camp.waiting += solvers
-                camp.count += len(solvers) - 1
+                camp.debt += camp.work - before
+                for other, share in share_of.items():
+                    self._camps[other].earn(share * (camp.work - before), 10 * _TURN_WORK)
+                camp.waiting += workers
+                camp.count += len(workers) - 1
                 self.finished |= camp.count == 0
                 self._lock.notify_all()
 
-    def _advance(self, camp: _Camp, solver: Solver) -> int:
+    def _advance(self, camp: Camp, worker: Worker) -> int:
         with self._lock:
             if self.solution is not None and self._objective:
-                solver.demand(self._bound, self.solution)
-        before = _readings(solver)
+                worker.demand(self._bound, self.solution)
+        before = worker.readings()
         try:
-            outcome = solver.advance(_OPENING_WORK if self._opening else _TURN_WORK)
+            outcome = worker.advance(_OPENING_WORK if self._opening else _TURN_WORK)
         finally:
             with self._lock:
-                spent = _readings(solver) - before
-                camp.work += spent["work"]
-                camp.totals += spent
+                spent = worker.readings() - before
+                camp.spend(spent)
                 self._totals.update({name: spent[name] for name in COUNTERS})
                 self.stats.update(self._totals)
         if outcome == SOLVED:
-            self._offer(solver.solution()[: len(self.network.sizes)])
+            self._offer(camp, worker.solution()[: len(self.network.sizes)])
         return outcome
 
-    def _offer(self, solution: Array) -> None:
+    def _offer(self, camp: Camp, solution: Array) -> None:
         with self._lock:
-            if not self._objective or not self._objective.costs:
+            if not self._objective:
                 self.solution, self.finished = solution, True
-            elif (cost := self._objective.of(solution)) <= self._bound or self.solution is None:
+            elif (cost := self._cost_of(solution)) <= self._bound or self.solution is None:
+                camp.gains += self._bound + 1 - cost if self.solution is not None else 0
                 self.solution, self._bound = solution, cost - 1
+                self.stats["improvements"] = self.stats.get("improvements", 0) + 1
 
-    def _split(self, solver: Solver) -> list[Solver]:
-        if (halves := solver.halves()) is None:
+    def _cost_of(self, solution: Array) -> int:
+        s = self.first.state
+        terms = slice(*s.first_scope[s.constraint_count :])
+        return int(
+            s.array("weights")[s.array("term_weights")[terms] + solution[s.array("scopes")[terms]]].sum()
+        )
+
+    def _split(self, worker: Worker) -> list[Worker]:
+        if not isinstance(worker, Solver) or (halves := worker.halves()) is None:
             return []
         x, ours, theirs = halves
-        twin = solver.fork()
-        solver.narrow(x, ours)
+        twin = worker.fork()
+        worker.narrow(x, ours)
         twin.narrow(x, theirs)
         self.stats["splits"] = self.stats.get("splits", 0) + 1
         return [twin]
@@ -215,21 +299,3 @@ class Search:
 
     def _affordable_solvers(self) -> int:
         return limits.memory() // (2 * layout.copy_size(self.first.state))
-
-
-def _readings(solver: Solver) -> Counter[str]:
-    s = solver.state
-    return Counter(
-        dict(solver.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total, width=s.width_total)
-    )
-
-
-def learning_share(totals: Counter[str], variables: int) -> float:
-    """Learning earns more work the more decisions, or else variables, its clauses are independent of."""
-    if totals["failures"] < 100:
-        return 0.5 if totals["work"] < 10 * _TURN_WORK else 0.2
-    skipped_levels = (totals["depth"] - totals["glue"]) / totals["failures"]
-    locality = variables * totals["failures"] / max(totals["width"], 1)
-    # The longer backtracking fails to finish, the likelier it is that these signs misled.
-    least = min(1 / 20 + totals["work"] / 2e9, 1 / 3)
-    return min(max((skipped_levels - 3) / 24, (locality - 2) / 32, least), 3 / 4)

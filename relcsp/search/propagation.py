@@ -5,7 +5,8 @@ from relcsp.search.clauses import wake_watchers
 from relcsp.search.domains import assign, make_due, undo_to
 from relcsp.search.filters.binary import revise_arcs
 from relcsp.search.filters.ct import revise_compact
-from relcsp.search.filters.objective import revise_objective
+from relcsp.search.filters.distinct import take_label
+from relcsp.search.filters.sums import lower_floors, raise_floors, revise_sum
 from relcsp.search.filters.ternary import revise_ternary
 from relcsp.search.ordering import restore_unfixed
 from relcsp.search.state import COMPACT, DECISION, FAILED, HOOKED, NEVER, PAUSED, STABLE, TERNARY, State
@@ -31,6 +32,7 @@ def decide(s: State, x: int, code: int) -> None:
     open_level(s)
     s.branch_variable[s.branch_length] = x
     s.branch_value[s.branch_length] = code
+    s.branch_size[s.branch_length] = s.size[x]
     s.branch_nodes[s.branch_length] = s.nodes
     s.branch_length += 1
     assign(s, x, code, DECISION)
@@ -40,10 +42,11 @@ def decide(s: State, x: int, code: int) -> None:
 def backtrack(s: State, level: int) -> None:
     if level < s.level:
         undo_to(s, s.level_events[level], s.level_saved[level])
+        lower_floors(s, s.event_count)
         restore_unfixed(s, s.level_unfixed[level])
         s.branch_length = s.level_branch[level]
         s.level = level
-        if s.bound != NEVER:
+        if s.sum_limit[2 * s.constraint_count] != NEVER:
             # The bound may have fallen since this level was propagated.
             make_due(s, s.constraint_count)
 
@@ -75,7 +78,7 @@ def _revise(s: State, c: int) -> None:
     elif kind == HOOKED:
         call(s.hook, s, c)
     else:
-        revise_objective(s, c)
+        revise_sum(s, c)
 
 
 @kernel
@@ -90,7 +93,11 @@ def propagate(s: State) -> int:
             return PAUSED
         if s.changed_head < s.changed_tail:
             x = _next_changed(s)
+            if s.first_term[x] < s.first_term[x + 1]:
+                raise_floors(s, x)
             revise_arcs(s, x)
+            if s.first_member[x] < s.first_member[x + 1] and s.size[x] == 1 and s.emptied < 0:
+                take_label(s, x)
             for position in range(s.first_waiting[x], s.first_waiting[x + 1]):
                 make_due(s, s.waiting[position])
             s.work += 10 + 2 * (s.first_waiting[x + 1] - s.first_waiting[x])

@@ -1,8 +1,10 @@
 """One search tree. Python owns restarts, limits and memory, and hands the kernels a budget at a time."""
 
 import copy
+import enum
 import math
 import random
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -13,8 +15,22 @@ from relcsp.model.arrays import Array
 from relcsp.model.network import Network
 from relcsp.search import layout, singleton, tree
 from relcsp.search.bitsets import packed, unpacked
+from relcsp.search.chance import seeded
 from relcsp.search.options import HEURISTICS, Options
-from relcsp.search.state import CUTOFF, FAILED, NEVER, PAUSED, STABLE
+from relcsp.search.state import (
+    ACTIVITY,
+    CUTOFF,
+    FAILED,
+    FAILURE_RATE,
+    HIGHEST,
+    LOWEST,
+    NEVER,
+    PAUSED,
+    RANDOM,
+    STABLE,
+    WEIGHT,
+    Mark,
+)
 
 COUNTERS = ("nodes", "failures", "restarts", "filter_calls", "sac_removals")
 
@@ -25,7 +41,14 @@ _CLEANUP_GAP = 2000
 _MOST_INTERPRETED_SIZE = 200_000
 
 
-def _luby(index: int) -> int:
+class Role(enum.Enum):
+    LEARNER = "learns a clause from each conflict, and jumps back"
+    PROVER = "backtracks under one heuristic, in ever longer runs"
+    SCOUT = "backtracks in short runs, each under other heuristics"
+    LISTER = "backtracks through every solution"
+
+
+def luby(index: int) -> int:
     """1, 1, 2, 1, 1, 2, 4, ... from index 1."""
     while index & (index + 1):
         index -= 2 ** (index.bit_length() - 1) - 1
@@ -33,18 +56,17 @@ def _luby(index: int) -> int:
 
 
 class Solver:
-    """It learns clauses and jumps back if `learning`, and else backtracks one level at a time."""
-
-    def __init__(self, network: Network, options: Options, seed: int = 0, learning: bool = False) -> None:
+    def __init__(self, network: Network, options: Options, seed: int = 0, role: Role = Role.PROVER) -> None:
         self.options = options
         self.state = s = layout.build(network, options)
         self.restarts = self.sac_removals = 0
         self._maintains_sac = bool(options.maintain_sac)
-        self._given_clauses = s.clause_end
+        self._start = self._root = Mark(clause_end=s.clause_end)
+        s.bind(dice=seeded(seed))
         self._noise = _noise(s.variable_count, seed)
         if len(s.watchers) + len(s.cells) + len(s.uses) + s.clause_end > _MOST_INTERPRETED_SIZE:
             jit.load(tree.search)
-        self._set_heuristic(learning)
+        self._take_role(role)
         self.reset()
 
     def reset(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> None:
@@ -52,10 +74,22 @@ class Solver:
         s = self.state
         s.array("enabled")[:] = 1
         s.array("enabled")[list(off)] = 0
-        s.bound = NEVER
-        tree.rewind(s, self._given_clauses)
+        self._root = self._start
+        self.rewind()
         for x, codes in (domains or {}).items():
             self.narrow(x, codes)
+
+    def settle_root(self) -> None:
+        """Make the present fixpoint, at the root, what `rewind` goes back to."""
+        s = self.state
+        self._root = Mark(event_count=s.event_count, saved_count=s.saved_count, clause_end=s.clause_end)
+
+    def rewind(self) -> None:
+        """Forget the bound, what was learned, and what was narrowed."""
+        s = self.state
+        tree.rewind(s, self._root)
+        self.limit_cost(NEVER)
+        self.remaining_work = math.inf
         self._runs = self._cleanups = 0
         self._run_length = _FIRST_RUN
         self._next_cleanup = s.failures + _CLEANUP_GAP
@@ -113,11 +147,17 @@ class Solver:
         layout.append_clauses(self.state, clauses)
         tree.add_clauses(self.state, first)
 
+    def limit_cost(self, bound: int) -> None:
+        self.bound = bound
+        tree.limit_cost(self.state, bound)
+
     def demand(self, bound: int, best: Array) -> None:
         """Look only for costs up to the bound, starting from the best solution so far."""
-        if bound < self.state.bound:
-            tree.tighten(self.state, bound)
+        if bound < self.bound:
+            self.limit_cost(bound)
+            self.state.thrifty = True
             if self.options.solution_saving:
+                self._guide = best
                 self.state.array("saved_code")[:] = best
 
     def restart(self) -> None:
@@ -126,27 +166,28 @@ class Solver:
         if s.learning:
             tree.restart(s, NEVER)
             if s.failures >= self._next_cleanup:
-                tree.forget(s, self._given_clauses, 1)
+                tree.forget(s, self._root.clause_end, 1)
                 self._cleanups += 1
                 self._next_cleanup = s.failures + _CLEANUP_GAP * (7 + self._cleanups) // 7
         else:
             # Watching a nogood costs at every node, so only those that spare a fair part of a run are kept.
-            least_nodes = (s.nodes - self._run_start) // 100
+            least_nodes = (s.nodes - self._run_start) // (10 if s.rotating else 100)
+            self.remaining_work = (s.work - self._work_start) / max(tree.explored(s), 1e-100)
             layout.make_room(s, 100 * min(s.branch_length, 1000))
             tree.restart(s, least_nodes if self.options.nogoods else NEVER)
             if least_nodes > 1:
-                tree.forget(s, self._given_clauses, least_nodes // 2)
+                tree.forget(s, self._root.clause_end, least_nodes // 2)
         self._plan_run()
 
-    def fork(self, learning: bool | None = None) -> "Solver":
-        """A copy that goes its own way, with counters at zero. To change `learning`, fork at the root."""
+    def fork(self, role: Role | None = None) -> "Solver":
+        """A copy that goes its own way, with counters at zero. To change the role, fork at the root."""
         twin = copy.copy(self)
         twin.state = s = layout.copy(self.state)
         twin._next_cleanup -= s.failures
         twin.restarts = twin.sac_removals = s.nodes = s.failures = s.filter_calls = s.work = 0
-        if learning is not None and learning != s.learning:
-            twin._set_heuristic(learning)
-            s.array("saved_code")[:] = -1
+        s.glue_total = s.depth_total = s.width_total = 0
+        if role is not None:
+            twin._take_role(role)
         twin._run_length = self._run_length // 2 + _FIRST_RUN
         twin._plan_run()
         return twin
@@ -170,19 +211,46 @@ class Solver:
     def counters(self) -> dict[str, int]:
         return {name: getattr(self if hasattr(self, name) else self.state, name) for name in COUNTERS}
 
+    def readings(self) -> Counter[str]:
+        s = self.state
+        return Counter(
+            dict(self.counters(), work=s.work, glue=s.glue_total, depth=s.depth_total, width=s.width_total)
+        )
+
     def _plan_run(self) -> None:
         s = self.state
         self._runs += 1
-        self._run_start = s.nodes
-        if s.learning:
-            length = _LUBY_UNIT * _luby(self._runs)
+        self._run_start, self._work_start = s.nodes, s.work
+        if self.role == Role.LEARNER:
+            length = _LUBY_UNIT * luby(self._runs)
+            self._vary_learner()
+        elif self.role == Role.SCOUT:
+            length = _LUBY_UNIT * luby(self._runs // 9 + 1)
+            self._vary_scout()
         else:
             self._run_length = length = math.ceil(self._run_length * (1.3 if self._run_length < 2000 else 3))
         s.failure_limit = min(s.failures + length, NEVER) if self.options.restarting else NEVER
 
-    def _set_heuristic(self, learning: bool) -> None:
+    def _vary_learner(self) -> None:
+        s = self.state
+        if self._guide is not None:
+            s.saves_phases = self._runs % 4 == 0
+            s.array("saved_code")[:] = self._guide
+
+    def _vary_scout(self) -> None:
+        s = self.state
+        s.ranking = (ACTIVITY, FAILURE_RATE, WEIGHT)[self._runs % 3]
+        s.value_rule = (LOWEST, RANDOM, HIGHEST)[self._runs // 3 % 3]
+        s.last_conflict = self._runs % 2
+        s.thrifty = self.bound != NEVER or self._runs % 4 == 0
+        s.array("saved_code")[:] = self._guide if self._guide is not None and self._runs % 5 > 1 else -1
+        if self._runs % 90 == 0:
+            s.array("score").reshape(3, -1)[ACTIVITY] *= 0.1
+
+    def _take_role(self, role: Role) -> None:
         s, name = self.state, self.options.heuristic
-        heuristic = HEURISTICS[name]
+        self.role, learning, heuristic = role, role == Role.LEARNER, HEURISTICS[name]
+        self._guide: Array | None = None
         arities = np.diff(s.array("first_scope"))
         degrees = np.bincount(s.array("scopes")[(arities > 1).repeat(arities)], minlength=s.variable_count)
         score = np.arange(s.variable_count, 0, -1) if name == "lexico" else degrees
@@ -190,9 +258,17 @@ class Solver:
             score = score + self._noise
         if learning:
             score = score / (score.max(initial=0) + 1)
-        s.bind(learning=learning, score=score.astype(float), increment=float(heuristic.weighted))
+        if role == Role.SCOUT:
+            score = np.concatenate([score, score / (score.max() + 1), np.full(s.variable_count, 0.5)])
+        s.bind(learning=learning, saves_phases=learning, rotating=role == Role.SCOUT, thrifty=True)
+        s.bind(
+            score=score.astype(float), tries=np.ones(s.variable_count), increment=float(heuristic.weighted)
+        )
         s.bind(by_size=heuristic.by_size, dynamic=heuristic.dynamic and not learning)
-        s.bind(weight=np.ones(len(arities)), unfixed_in=arities, unfixed_count=s.variable_count)
+        is_idle = (np.diff(s.array("first_use")) == 0) & (name == "auto" and role != Role.LISTER)
+        s.choosable = s.unfixed_count = int((~is_idle).sum())
+        s.bind(weight=np.ones(len(arities)), unfixed_in=arities, unfixed=(~is_idle).nonzero()[0][::-1])
+        s.array("saved_code")[:] = -1
         s.window = _WINDOW if name == "auto" else NEVER
         s.last_conflict = bool(self.options.last_conflict)
 

@@ -9,14 +9,19 @@ from relcsp.kernels.jit import Bytes, Floats, Hook, Ints, Longs, Struct
 # What propagation and search return.
 STABLE, FAILED, PAUSED, SOLVED, EXHAUSTED, CUTOFF = range(6)
 
-# How a constraint is filtered. From TERNARY on, it waits in the queue of due constraints.
-IMPOSSIBLE, CLAUSES, BINARY, TERNARY, COMPACT, HOOKED, OBJECTIVE = range(7)
+# How a constraint is filtered. From TERNARY on, any change of a variable makes it due.
+IMPOSSIBLE, CLAUSES, BINARY, DISTINCT, SUM, TERNARY, COMPACT, HOOKED = range(8)
 
 # Why values were removed: a constraint's number, DECISION, or FIRST_CLAUSE minus a clause's position.
+# Beyond the constraints' numbers come the members of allDifferent groups.
 DECISION = -1
 FIRST_CLAUSE = -2
 
 NEVER = 2**62
+
+# Which of its scores a variable is chosen by, and which value is tried first. See `ordering`.
+WEIGHT, ACTIVITY, FAILURE_RATE = range(3)
+LOWEST, HIGHEST, RANDOM = range(3)
 
 
 class BitTable(Struct):
@@ -40,7 +45,7 @@ class Cube(Struct):
 
 
 class Trial(Struct):
-    """Values to test for singleton consistency. See `singleton`."""
+    """Values to test for singleton consistency (see `singleton`), or to freeze."""
 
     count: int
     variables: Ints
@@ -51,11 +56,29 @@ class Trial(Struct):
     depth: int
 
 
+class Mark(Struct):
+    """A moment at the root to go back to: the very start, or a fixpoint."""
+
+    event_count: int
+    saved_count: int
+    clause_end: int
+
+
+class Region(Struct):
+    """Variables that are near each other. See `neighbourhoods`."""
+
+    size: int
+    count: int
+    variables: Ints
+    holds: Bytes  # by variable
+
+
 class State(Struct):
     variable_count: int
-    constraint_count: int  # the objective, if any, is one more, with this number
+    constraint_count: int  # tables, groups and sums; the objective is one more sum, with this number
     first_scope: Ints
     scopes: Ints
+    constraint_at: Ints  # by place in `scopes`
     first_use: Ints
     uses: Ints  # the constraints on each variable
     kind: Bytes
@@ -99,6 +122,7 @@ class State(Struct):
     branch_length: int
     branch_variable: Ints
     branch_value: Ints  # ~a for a refuted a
+    branch_size: Ints  # of the domain, before the step
     branch_nodes: Longs  # the count of nodes at a decision; for a refutation, the nodes that it took
 
     # Two rings, whose capacities are powers of two: changed variables, and constraints due for filtering.
@@ -129,16 +153,36 @@ class State(Struct):
     cubes: list[Cube]
     hook: Hook
 
-    costs: Longs  # by value
-    cheapest_first: Ints  # each variable's codes
-    bound: int  # the highest cost allowed
+    # Sums. See `filters.sums`.
+    first_term: Ints
+    terms: Ints  # of each variable
+    weights: Longs
+    term_weights: Longs  # where they start
+    term_trend: Ints
+    term_span: Longs
+    term_floor: Longs  # by 2 * term + side
+    sum_floor: Longs  # by 2 * constraint + side
+    sum_limit: Longs
+    raised: Ints  # a stack of the variables whose terms were updated
+    raised_at: Ints  # the count of events by then
+    raised_count: int
+
+    # allDifferent. See `filters.distinct`.
+    first_member: Ints
+    members: Ints  # of each variable
+    labels: Ints
+    label_codes: Ints
+    member_labels: Longs  # where they start
+    member_codes: Longs  # where the code of label 0 would be
+    member_low: Ints
+    member_end: Ints
 
     # Clauses and their watches. See `clauses`.
     clauses: Longs
     clause_end: int
     clause_limit: int  # beyond it, the longest clause might not fit
-    watchers: Ints  # by value: the head of a list
-    watched: Longs  # by word: the values whose list may not be empty
+    watched: Longs  # by word: the values that have a list
+    watchers: Ints  # by value: the head of that list
     woken: int  # the events that the watches have seen
 
     # Conflict analysis. See `learning`.
@@ -160,7 +204,11 @@ class State(Struct):
     unfixed: Ints  # a sparse set, which fixed variables leave late
     unfixed_count: int
     window: int
-    score: Floats
+    choosable: int  # the others are in no constraint, and keep their lowest value
+    score: Floats  # for each ranking, by variable
+    ranking: int
+    rotating: int  # whether all three are kept
+    tries: Floats  # by variable
     by_size: int
     dynamic: int
     increment: float
@@ -169,7 +217,11 @@ class State(Struct):
     last_conflict: int
     retried: int
     saved_code: Ints
-    appeal: Floats  # by value
+    saves_phases: int
+    value_rule: int
+    thrifty: int  # whether cheap values come before that rule
+    cost_term: Ints  # by variable: its term of the objective, or -1
+    dice: Longs
 
     enumerating: int
     solutions: Ints

@@ -4,26 +4,32 @@ import contextvars
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, Unpack
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Network
+from relcsp.model.options import SearchOptions, spelled_out
 from relcsp.search import mac
-from relcsp.search.options import Options, takes_options
+from relcsp.search.options import Options
 from relcsp.search.portfolio import Search
 from relcsp.structure.microstructure import subproblems
 
 Domains = dict[int, Array]
 
 
-@takes_options
+@spelled_out
 def solve(
-    network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    seed: int = 0,
+    level: int = 1,
+    **options: Unpack[SearchOptions],
 ) -> Array | None:
     """The options are those of MAC."""
-    Options.of(**options)
+    Options.of(options)
     run, found = _Run(subproblems(network, level), stats), []
 
     def work() -> None:
@@ -43,17 +49,29 @@ def solve(
     return found[0] if found else None
 
 
-@takes_options
+@spelled_out
 def solutions(
-    network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    seed: int = 0,
+    level: int = 1,
+    **options: Unpack[SearchOptions],
 ) -> Iterator[Array]:
     """Every solution once, in arrays of shape (solutions, variables)."""
     run = _Run(subproblems(network, level, disjoint=True), stats)
     return _enumerate(network, run, seed=seed, **options)
 
 
-@takes_options
-def count(network: Network, stats: dict[str, Any], *, seed: int = 0, level: int = 1, **options: Any) -> int:
+@spelled_out
+def count(
+    network: Network,
+    stats: dict[str, Any],
+    *,
+    seed: int = 0,
+    level: int = 1,
+    **options: Unpack[SearchOptions],
+) -> int:
     """By enumeration, so only for problems with few solutions."""
     pinned, factor = mac.without_free_variables(network)
     run, counts = _Run(subproblems(pinned, level, disjoint=True), stats), []
@@ -61,7 +79,7 @@ def count(network: Network, stats: dict[str, Any], *, seed: int = 0, level: int 
     return sum(counts) * factor
 
 
-def _enumerate(network: Network, run: "_Run", **options: Any) -> Iterator[Array]:
+def _enumerate(network: Network, run: "_Run", **options: Unpack[SearchOptions]) -> Iterator[Array]:
     for domains in run:
         stats = {"nodes": 0}
         yield from mac.solutions(network.restricted(domains), stats, **options)

@@ -1,6 +1,7 @@
 """The search loop, and the steps that Python takes between its runs: the default path's machine code."""
 
 from relcsp.kernels.jit import entry, is_compiled, kernel
+from relcsp.search.chance import below
 from relcsp.search.clauses import age_clauses, attach_all, attach_from, record_nogood
 from relcsp.search.domains import (
     assign,
@@ -12,10 +13,23 @@ from relcsp.search.domains import (
     mark_changed,
     undo_to,
 )
+from relcsp.search.filters.sums import lower_floors
 from relcsp.search.learning import learn
-from relcsp.search.ordering import blame, choose_code, choose_variable, restore_unfixed
+from relcsp.search.ordering import blame, choose_code, choose_variable, count_try, restore_unfixed
 from relcsp.search.propagation import backtrack, decide, propagate
-from relcsp.search.state import CUTOFF, DECISION, EXHAUSTED, FAILED, PAUSED, SOLVED, STABLE, State, Trial
+from relcsp.search.state import (
+    CUTOFF,
+    DECISION,
+    EXHAUSTED,
+    FAILED,
+    PAUSED,
+    SOLVED,
+    STABLE,
+    Mark,
+    Region,
+    State,
+    Trial,
+)
 
 
 def budget() -> int:
@@ -76,6 +90,8 @@ def search(s: State) -> int:
         x = choose_variable(s)
         if x >= 0:
             s.nodes += 1
+            if s.rotating:
+                count_try(s, x)
             decide(s, x, choose_code(s, x))
             continue
         for y in range(s.variable_count):
@@ -163,17 +179,56 @@ def add_clauses(s: State, first: int) -> None:
 
 
 @entry
-def rewind(s: State, clause_end: int) -> None:
-    """Go back to the full domains and the first clauses, and make everything due."""
+def rewind(s: State, mark: Mark) -> None:
+    """Go back to how the root was, and to the clauses that there were."""
     backtrack(s, 0)
-    undo_to(s, 0, 0)
-    restore_unfixed(s, s.variable_count)
+    undo_to(s, mark.event_count, mark.saved_count)
+    lower_floors(s, mark.event_count if mark.event_count else -1)
+    restore_unfixed(s, s.choosable)
     s.branch_length = 0
     s.retried = -1
-    s.clause_end = clause_end
-    for x in range(s.variable_count):
-        mark_changed(s, x)
+    s.clause_end = mark.clause_end
+    if mark.event_count == 0:
+        for x in range(s.variable_count):
+            mark_changed(s, x)
     attach_all(s)
+    s.work += s.variable_count + s.clause_end
+
+
+@entry
+def freeze(s: State, trial: Trial) -> None:
+    """At the root, give each listed variable its listed code, if it still has that."""
+    for position in range(trial.count):
+        if contains(s, trial.variables[position], trial.codes[position]):
+            assign(s, trial.variables[position], trial.codes[position], DECISION)
+
+
+@entry
+def spread(s: State, region: Region) -> None:
+    """Grow a region at random, along the smaller constraints, towards its size."""
+    for _ in range(40 * region.size):
+        x = region.variables[below(s.dice, region.count)]
+        c = s.uses[s.first_use[x] + below(s.dice, s.first_use[x + 1] - s.first_use[x])]
+        arity = s.first_scope[c + 1] - s.first_scope[c]
+        y = s.scopes[s.first_scope[c] + below(s.dice, arity)]
+        s.work += 12
+        if not region.holds[y] and c < s.constraint_count and below(s.dice, arity) < 10:
+            region.holds[y] = 1
+            region.variables[region.count] = y
+            region.count += 1
+            if region.count == region.size:
+                return
+
+
+@entry
+def explored(s: State) -> float:
+    """The part of the tree that lies behind the branch, if all values of a variable have equal parts."""
+    done, ahead = 0.0, 1.0
+    for step in range(s.level_branch[0] if s.level else s.branch_length, s.branch_length):
+        part = ahead / s.branch_size[step]
+        done += part if s.branch_value[step] < 0 else 0.0
+        ahead = ahead - part if s.branch_value[step] < 0 else part
+    return done
 
 
 @entry
@@ -184,8 +239,9 @@ def narrow(s: State, x: int) -> None:
 
 
 @entry
-def tighten(s: State, bound: int) -> None:
-    s.bound = min(s.bound, bound)
+def limit_cost(s: State, bound: int) -> None:
+    """A bound may rise only once all that followed from the lower one is rewound."""
+    s.sum_limit[2 * s.constraint_count] = bound
     make_due(s, s.constraint_count)
 
 

@@ -62,6 +62,8 @@ _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
 _JOIN_WORK_PER_ROW = 100
 # What planning costs, in search's work, for each pair of variables in a scope and each set in a table.
 _WORK_PER_PAIR, _WORK_PER_SET = 10, 1000
+# What tabulating a cell costs, and how much of that is spent before any search.
+_WORK_PER_CELL, _OPENING_WORK = 2000, 2e6
 
 
 class _Solving:
@@ -94,10 +96,8 @@ class _Solving:
     def search(self, attempt: Attempt[Array]) -> Findings[Array]:
         try:
             search = self._search
-            until = search.work() + attempt.work
-            while not search.finished and search.work() < until:
-                search.run(work=until)
-                yield from self._if_better(search.solution)
+            for codes in search.improvements(attempt.work):
+                yield from self._if_better(codes)
         except TooLargeError:
             self.search_failed = True
             raise
@@ -129,21 +129,42 @@ class _Solving:
         return self._cached is not None
 
     def may_fit(self, work: float, rows: int) -> bool:
-        tables = (constraint.table for constraint in self.network.constraints)
+        if not self._can_tabulate(work):
+            return False
+        tables = [constraint.table for constraint in self._in_tables.constraints]
         planning = sum(_WORK_PER_PAIR * t.arity**2 + _WORK_PER_SET * sum(map(len, t.sets)) for t in tables)
         return planning <= work and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1)
 
+    def _can_tabulate(self, work: float) -> bool:
+        if not self.network.sums and not self.network.distincts:
+            return True
+        from relcsp.tabulation.deferred import estimated_cells
+
+        return _WORK_PER_CELL * estimated_cells(self.network) <= work
+
+    @cached_property
+    def _in_tables(self) -> Network:
+        """For the ways other than search. It may have more variables, which come last."""
+        if not self.network.sums and not self.network.distincts:
+            return self.network
+        from relcsp.tabulation.deferred import with_tables
+
+        return with_tables(self.network)
+
     def _if_better(self, codes: Array | None) -> Iterator[Array]:
         objective = self.network.objective
-        if codes is None or codes is self.best:
+        if codes is None:
             return
+        codes = codes[: len(self.network.sizes)]
         if self.best is None or objective is None or objective.of(codes) < objective.of(self.best):
             self.best = codes
             yield codes
 
     @cached_property
     def _looks_narrow(self) -> bool:
-        network = self.network
+        if not self._can_tabulate(_OPENING_WORK * (100 if self._prefers_joins else 1)):
+            return False
+        network = self._in_tables
         steps = len(network.sizes) + len(network.constraints)
         if self.cells > MOST_CELLS_TO_SEARCH or steps > _STEPS_BEFORE_COMPILING:
             return False
@@ -163,7 +184,7 @@ class _Solving:
 
     @cached_property
     def _prepared(self) -> Prepared:
-        return passes.prepare(self.network, seed=self.seed, most_log_rows=_CHEAP)
+        return passes.prepare(self._in_tables, seed=self.seed, most_log_rows=_CHEAP)
 
     @cached_property
     def _cost(self) -> float:
@@ -180,7 +201,11 @@ class _Solving:
     def _cached(self) -> "CachedSearch[Array | None] | None":
         from relcsp.counting import auto, cached, readers, simplify
 
-        if self.optimise or not auto.is_mostly_clauses(self.network):
+        if (
+            self.optimise
+            or not self._can_tabulate(_ROUNDS[0][0])
+            or not auto.is_mostly_clauses(self._in_tables)
+        ):
             return None
-        problem = simplify.simplify(self.network)
+        problem = simplify.simplify(self._in_tables)
         return cached.CachedSearch(problem, readers.SolutionReader, {}, seed=self.seed, strict=True)

@@ -42,6 +42,7 @@ METHODS = {
 }
 
 _BY_OPTION = ("cjas", "mac", "hd-dbt", "tr")
+_KEEPING_SUMS = {"seed", "engine", "last_conflict", "restarts", "nogoods", "solution_saving"}
 _VERBS = {"improve": "optimise"}
 
 
@@ -72,6 +73,12 @@ def bound(method: str, task: str, options: dict[str, Any]) -> Callable[..., Any]
     if task not in ("solve", "count"):
         raise UnsupportedError(f"a cluster can solve and count, but not {_VERBS.get(task, task)}")
     return partial(_run_on, cluster, method, task, given)
+
+
+def takes_sums(method: str, options: dict[str, Any]) -> bool:
+    """Whether it solves with sums and allDifferents as they are. The textbook searches are on tables."""
+    given = {option for option, value in options.items() if value not in (None, "auto")}
+    return method in ("auto", "mac") and given <= _KEEPING_SUMS
 
 
 def _function(method: str, task: str) -> Any:

@@ -16,6 +16,8 @@ from relcsp.model.network import Network
 from relcsp.model.values import Value
 from relcsp.solving import methods
 
+Coded = Callable[[], tuple[Model, Network, Codebook]]
+
 _MOST_VALUES_SHOWN = 8
 
 
@@ -46,18 +48,24 @@ class Result:
 
 
 def solve(
-    coded: Callable[[], tuple[Model, Network, Codebook]],
+    coded: Coded,
     goal: Goal | None,
     method: str,
     options: dict[str, Any],
     improved: Callable[[Result], None] | None = None,
+    searchable: Coded | None = None,
 ) -> Result:
-    """`improved` hears of each better solution of an optimisation problem."""
+    """`improved` hears of each better solution of an optimisation problem.
+
+    `coded` gives the problem in tables, and `searchable` with its sums and allDifferents as they are.
+    """
     run = methods.bound(method, "improve" if goal else "solve", options)
     started, stats = time.perf_counter(), dict[str, Any](method=method)
     best = Result(Status.UNKNOWN, stats=stats)
     try:
-        model, network, codebook = coded()
+        model, network, codebook = (
+            searchable() if searchable and methods.takes_sums(method, options) else coded()
+        )
         found = run(network, stats)
         for codes in found if model.goal else [] if found is None else [found]:
             best = _checked(model, codebook, codes, stats)

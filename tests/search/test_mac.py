@@ -13,15 +13,23 @@ from relcsp.model.errors import InputError, TimeUpError, TooLargeError
 from relcsp.model.network import Constraint, Network, Objective
 from relcsp.model.table import Table
 from relcsp.search import mac
-from relcsp.search.clauses import HEADER, LENGTH
 from relcsp.search.filters import choice
 from relcsp.search.options import HEURISTICS, Options
 from relcsp.search.portfolio import Search
-from relcsp.search.solver import Solver
+from relcsp.search.solver import Role, Solver
 from relcsp.search.splitting import split
 from relcsp.search.state import EXHAUSTED, NEVER, SOLVED
 from tests import brute
-from tests.search.hard import all_different, holds, listed, tight_network, tight_networks
+from tests.search.hard import (
+    all_different,
+    check_improving,
+    clauses_of,
+    holds,
+    listed,
+    tight_network,
+    tight_networks,
+    with_costs,
+)
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
@@ -43,27 +51,13 @@ def check_answer(found, expected):
     assert tuple(found) in expected if expected else found is None
 
 
-def with_costs(network, rng):
-    priced = rng.sample(range(len(network.sizes)), rng.randint(0, len(network.sizes)))
-    costs = {x: np.array([rng.randint(-9, 9) for _ in range(network.sizes[x])]) for x in priced}
-    return replace(network, objective=Objective(costs))
-
-
-def check_improving(network, expected, **options):
-    found = list(mac.improve(network, {}, **options))
-    costs = [network.objective.of(solution) for solution in found]
-    assert all(tuple(solution) in expected for solution in found)
-    assert costs == sorted(set(costs), reverse=True)
-    assert costs[-1:] == sorted(map(network.objective.of, expected))[:1]
-
-
 @given(NETWORKS, OPTIONS, SEEDS, st.integers(1, 3))
 def test_every_task_agrees_with_brute_force(hasty, network, options, seed, threads):
     expected = brute.solutions(network)
     with limits.within(threads=threads):
         check_answer(mac.solve(network, {}, seed=seed, **options), expected)
         assert sorted(listed(network, seed=seed, **options)) == expected
-        check_improving(with_costs(network, random.Random(seed)), expected, seed=seed, **options)
+        check_improving(mac.improve, with_costs(network, random.Random(seed)), expected, seed=seed, **options)
 
 
 @settings(max_examples=settings().max_examples // 4)
@@ -80,19 +74,11 @@ def test_interpreted_kernels_take_the_same_steps(hasty, network, seed):
     assert steps(True) == steps(False)
 
 
-def clauses_of(s):
-    pool, start = s.clauses.tolist(), 0
-    while start < s.clause_end:
-        entries = pool[start + HEADER : start + pool[start + LENGTH]]
-        yield list(zip(entries[::2], entries[1::2], strict=True))
-        start += pool[start + LENGTH]
-
-
-@given(SEEDS, st.booleans(), st.booleans(), st.sampled_from(["auto", "ct"]))
-def test_learned_clauses_and_nogoods_spare_every_solution(hasty, seed, spread, learning, name):
+@given(SEEDS, st.booleans(), st.sampled_from(Role), st.sampled_from(["auto", "ct"]))
+def test_learned_clauses_and_nogoods_spare_every_solution(hasty, seed, spread, role, name):
     network = tight_network(random.Random(seed), variables=13, arities=(2, 2, 3, 3, 4), spread=spread)
     expected = listed(network, heuristic="dom/ddeg")
-    solver = Solver(network, Options(filter=name), seed, learning)
+    solver = Solver(network, Options(filter=name), seed, role)
     assert solver.advance(NEVER) == (SOLVED if expected else EXHAUSTED)
     s = solver.state
     for solution in expected[:50]:
@@ -105,7 +91,7 @@ def test_learning_alone_finds_the_optimum(hasty, seed, spread):
     rng = random.Random(seed)
     network = tight_network(rng, variables=9, arities=(2, 3, 4), spread=spread)
     network = with_costs(replace(network, constraints=network.constraints[:-6]), rng)
-    solver, costs = Solver(network, Options(), seed, learning=True), []
+    solver, costs = Solver(network, Options(), seed, Role.LEARNER), []
     while solver.advance(NEVER) == SOLVED:
         costs.append(network.objective.of(solver.solution()))
         if not network.objective.costs:

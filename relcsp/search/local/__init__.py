@@ -1,0 +1,1 @@
+"""Local search: a full assignment, changed a few variables at a time. It proves nothing."""
