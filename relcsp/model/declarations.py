@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from relcsp.model.deferred import Deferred
 from relcsp.model.errors import InputError
 from relcsp.model.lookups import Lookup
 from relcsp.model.rows import Rows
@@ -62,7 +63,7 @@ class Model:
     # Rules stated in SQL. Their tables depend on the domains: `tabulation.rules.with_rules` renews them.
     rules: list[Any] = field(default_factory=list)
     # Sums and allDifferents that are not tables yet, since search takes them as they are.
-    deferred: list[Any] = field(default_factory=list)
+    deferred: list[Deferred] = field(default_factory=list)
     # The hidden variables that carry the costs of a table's rows, and how the visible ones give their values.
     derived: dict[str, Lookup] = field(default_factory=dict)
     # Columns that are no variables, such as part numbers: answers show their texts after the variables.
@@ -83,12 +84,18 @@ class Model:
         self._agree([(name, domain.kind)], "its declaration")
         self.domains[name] = domain
 
+    def declare_all(self, names: Sequence[str], domain: Domain) -> None:
+        """As `declare` for each of many names that are known to be new and valid."""
+        self.domains |= dict.fromkeys(names, domain)
+        if domain.kind is not None:
+            self._kinds |= dict.fromkeys(names, (domain.kind, "its declaration"))
+
     def hide(self, domain: Domain) -> str:
         """Declare a hidden variable, and return its name."""
         name = f"#{len(self.hidden)}"
         while name in self.domains:
             name += "#"
-        self.declare(name, domain)
+        self.declare_all([name], domain)
         self.hidden.add(name)
         return name
 
