@@ -1,22 +1,28 @@
 """A scratch DuckDB database that obeys the limits in force and leaves nothing behind."""
 
 import os
-import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from multiprocessing.util import Finalize
 from typing import Any
 
 import duckdb
 
+from relcsp.engines.temporary import Temporary, copy_file, private_folder
 from relcsp.model import limits
 from relcsp.model.errors import InputError, LimitError, TooLargeError
+
+Cursor = duckdb.DuckDBPyConnection
 
 ATTACHED = "relcsp_source"
 _QUIET = "SET enable_progress_bar = false"
 _POLL_SECONDS = 0.05
 # DuckDB overshoots its own limit, and Python needs room too.
 _SHARE_OF_MEMORY = 0.7
+_BYTES_PER_GROUP = 32
 
 
 def quoted(name: str) -> str:
@@ -27,48 +33,104 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
 
 
-def read_only(path: str | os.PathLike[str]) -> duckdb.DuckDBPyConnection:
-    """A connection to a database that cannot reach other files, since the database may come from anyone."""
+def create_from(cursor: Cursor, name: str, arrow: Any, selected: str = "*") -> None:
+    """Make a table from an Arrow table or stream."""
+    cursor.register("relcsp_input", arrow)
+    try:
+        cursor.execute(f"CREATE TABLE {name} AS SELECT {selected} FROM relcsp_input")
+    finally:
+        cursor.unregister("relcsp_input")
+
+
+@contextmanager
+def grouping_by_position(cursor: Cursor, sizes: Iterable[int], rows: int) -> Iterator[None]:
+    """Let DuckDB group into an array indexed by the key, where there are rows enough to fill one."""
+    bits = sum((size + 2).bit_length() for size in sizes)
+    fits = 2**bits * limits.threads() * _BYTES_PER_GROUP <= limits.memory() // 3
+    if not (fits and 2**13 <= 2**bits <= 4 * rows):
+        yield
+        return
+    cursor.execute(f"SET perfect_ht_threshold = {min(bits, 32)}")
+    try:
+        yield
+    finally:
+        cursor.execute("RESET perfect_ht_threshold")
+
+
+def read_only(path: str | os.PathLike[str]) -> Cursor:
+    """A connection to a database that cannot reach other files, since the database may come from anyone.
+
+    What this program has open for writing cannot be attached. That is shared if it can be, or else copied.
+    """
     settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
     connection = duckdb.connect(config=settings | {"threads": limits.threads()})
+    path, name = os.path.realpath(path), ATTACHED
     try:
-        connection.execute(f"ATTACH {literal(os.path.realpath(path))} AS {ATTACHED} (TYPE duckdb, READ_ONLY)")
+        connection.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, READ_ONLY)")
     except duckdb.Error as error:
         if "Unique file handle conflict" not in str(error):
             raise
-        # This program has the database open for writing, and can only share that instance.
-        return duckdb.connect(os.fspath(path))
-    return connection.execute(f"USE {ATTACHED}; {_QUIET}; SET enable_external_access = false")
+        with suppress(duckdb.Error):
+            return duckdb.connect(path)
+        copy, name = _copy_of(path, stamp(path), stamp(f"{path}.wal")), "relcsp_copy"
+        connection.execute(f"ATTACH {literal(str(copy.path))} AS {name} (TYPE duckdb, READ_ONLY)")
+    return connection.execute(f"USE {name}; {_QUIET}; SET enable_external_access = false")
+
+
+def stamp(path: str | os.PathLike[str]) -> tuple[int, ...]:
+    """It changes when the file does, and is empty if there is none."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return ()
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@lru_cache(maxsize=1)
+def _copy_of(path: str, _: tuple[int, ...], log_stamp: tuple[int, ...]) -> Temporary:
+    """The latest changes are in the log beside the database. Reading one database opens it many times."""
+    copy = Temporary.copy_of(path)
+    if log_stamp:
+        copy_file(f"{path}.wal", copy.path.with_suffix(".wal"))
+    return copy
 
 
 class Scratch:
+    """It closes once nothing refers to it, at the latest. A forked process must make its own."""
+
     def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="relcsp-", ignore_cleanup_errors=True)
+        folder, remove_folder = private_folder(self)
         self._memory = limits.memory()
-        self._busy: dict[duckdb.DuckDBPyConnection, limits.Limits] = {}
-        self._closed = threading.Event()
+        self._busy: dict[Cursor, limits.Limits] = {}
         self._local = threading.local()
         self._database = duckdb.connect(
             config={
                 "threads": limits.threads(),
                 "memory_limit": f"{max(int(self._memory * _SHARE_OF_MEMORY), 2**24)}B",
-                "temp_directory": self._folder.name,
+                "temp_directory": str(folder),
                 "preserve_insertion_order": False,
                 "autoinstall_known_extensions": False,
                 "enable_external_file_cache": False,
             },
         )
-        self._watcher = threading.Thread(target=self._interrupt_when_due, daemon=True)
-        self._watcher.start()
+        closed = threading.Event()
+        watcher = threading.Thread(target=_interrupt_when_due, args=(self._busy, closed), daemon=True)
+        watcher.start()
+        self.close = Finalize(self, _close, (self._database, watcher, closed, remove_folder), exitpriority=1)
+        _OPEN.add(self)
+
+    def another_cursor(self) -> Cursor:
+        cursor = self._database.cursor()
+        return cursor.execute(_QUIET)
 
     @contextmanager
-    def cursor(self) -> Iterator[duckdb.DuckDBPyConnection]:
-        """This thread's connection. In the block, running out of time, memory or disk is a `LimitError`."""
+    def cursor(self, cursor: Cursor | None = None) -> Iterator[Cursor]:
+        """By default this thread's. In the block, running out of time, memory or disk is a `LimitError`."""
         limits.check()
-        if not hasattr(self._local, "cursor"):
-            self._local.cursor = self._database.cursor()
-            self._local.cursor.execute(_QUIET)
-        cursor = self._local.cursor
+        if cursor is None:
+            if not hasattr(self._local, "cursor"):
+                self._local.cursor = self.another_cursor()
+            cursor = self._local.cursor
         self._busy[cursor] = limits.current()
         try:
             yield cursor
@@ -93,19 +155,36 @@ class Scratch:
         finally:
             self._busy.pop(cursor, None)
 
-    def close(self) -> None:
-        self._closed.set()
-        self._watcher.join()
-        try:
-            self._database.close()
-        finally:
-            self._folder.cleanup()
 
-    def _interrupt_when_due(self) -> None:
-        while not self._closed.wait(_POLL_SECONDS):
-            for cursor, allowed in list(self._busy.items()):
-                if allowed.expired():
-                    cursor.interrupt()
+def _interrupt_when_due(busy: dict[Cursor, limits.Limits], closed: threading.Event) -> None:
+    while not closed.wait(_POLL_SECONDS):
+        for cursor, allowed in list(busy.items()):
+            if allowed.expired():
+                cursor.interrupt()
+
+
+def _close(database: Cursor, watcher: threading.Thread, closed: threading.Event, remove: Finalize) -> None:
+    closed.set()
+    if watcher is not threading.current_thread():
+        watcher.join()
+    try:
+        database.close()
+    finally:
+        remove()
+
+
+def _abandon_inherited() -> None:
+    """Destroying a parent's database would wait for threads that a fork lacks, and delete what it spilled."""
+    for scratch in _OPEN:
+        import ctypes
+
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(scratch))
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(scratch._database))
+
+
+_OPEN: weakref.WeakSet[Scratch] = weakref.WeakSet()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandon_inherited)
 
 
 def _first_line(error: Exception) -> str:

@@ -4,18 +4,17 @@ import itertools
 import math
 import weakref
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 import pyarrow as pa
 
-from relcsp.engines import statements
+from relcsp.engines import repeats, statements
 from relcsp.engines.arrow import arrow_array
 from relcsp.engines.block import Block, lane_type
-from relcsp.engines.connection import Scratch
+from relcsp.engines.connection import Scratch, grouping_by_position
 from relcsp.engines.engine import Spread, WeightOverflowError
 from relcsp.engines.layout import Layout
 from relcsp.engines.semirings import largest
@@ -24,7 +23,6 @@ from relcsp.model.far import FarTable
 
 _BIGINT, _HUGEINT = 2**63, 2**127
 _HALF = 2**63
-_BYTES_PER_GROUP = 32
 _MERGES_PER_STATEMENT = 8
 # A subquery this small costs less than the statement that would make it a table.
 _MOST_CELLS_INLINE = 64
@@ -151,21 +149,9 @@ class DuckEngine:
         query = statements.join(parts, keep, without, weight_type)
         if keep is None:
             return self._create(query, layout, heaviest)
-        bits = sum((size + 2).bit_length() for size in layout.only(keep).sizes.values())
-        with self._grouping_by_position(bits, max(part.rows for part in parts)):
+        sizes, rows = layout.only(keep).sizes.values(), max(part.rows for part in parts)
+        with self._scratch.cursor() as cursor, grouping_by_position(cursor, sizes, rows):
             return self._create(query, layout.only(keep), heaviest)
-
-    @contextmanager
-    def _grouping_by_position(self, bits: int, rows: int) -> Iterator[None]:
-        """Let DuckDB group into an array indexed by the key, where there are rows enough to fill one."""
-        fits = 2**bits * limits.threads() * _BYTES_PER_GROUP <= limits.memory() // 3
-        if not (fits and 2**16 <= 2**bits <= 4 * rows and rows >= 2**16):
-            yield
-            return
-        with self._scratch.cursor() as cursor:
-            cursor.execute(f"SET perfect_ht_threshold = {min(bits, 32)}")
-            yield
-            cursor.execute("RESET perfect_ht_threshold")
 
     def first(
         self, parts: Sequence[Stored], without: Sequence[Stored], assignment: Mapping[int, int]
@@ -177,6 +163,21 @@ class DuckEngine:
 
     def distinct(self, relation: Stored, keep: Collection[int] | None = None) -> Stored:
         layout = relation.layout if keep is None else relation.layout.only(keep)
+        if (
+            keep is None
+            and relation.rows >= repeats.FEWEST_ROWS
+            and not layout.masked
+            and not relation.weighted
+        ):
+            name, sizes = (
+                f"r{next(self._numbers)}",
+                {f"c{layout.lanes[v][0]}": n for v, n in layout.sizes.items()},
+            )
+            with self._scratch.cursor() as cursor:
+                found = repeats.find_repeats(cursor, name, relation.name, sizes, relation.rows)
+            if found is not None:
+                query = found.removed(relation.name, name) if found.rows else relation.name
+                return Stored(query, layout, found.distinct_rows, source=relation)
         return self._create(statements.distinct(relation, keep), layout, None)
 
     def merge(self, relation: Stored, variables: Sequence[int], disjoint: bool = False) -> Stored:

@@ -74,6 +74,8 @@ def _distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:
             # A dictionary may hold nulls and values that no row has.
             array = without_views(array)
             array = array.cast(array.type.value_type)
+        if pa.types.is_decimal(array.type) and array.type.bit_width < 128:
+            array = array.cast(pa.decimal128(array.type.precision, array.type.scale))
         if isinstance(array.type, pa.BaseExtensionType) or pa.types.is_null(array.type):
             return array.to_pylist(), np.arange(len(array))
         coded = array.dictionary_encode(null_encoding="encode")

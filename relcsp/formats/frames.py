@@ -1,7 +1,7 @@
 """Tables as programs hold them: rows, dicts, NumPy arrays, and Polars, Arrow, pandas or DuckDB frames."""
 
+import itertools
 import os
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from decimal import Decimal
 from typing import Any
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from relcsp.formats.columns import from_arrow, from_numpy, from_python
-from relcsp.model import limits
+from relcsp.formats.streams import batches_of, is_from
+from relcsp.model import far, limits
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Column, Rows
 
@@ -26,6 +27,10 @@ def to_rows(
     Decimals in the column named `exact` become text, where elsewhere they become floats.
     """
     names = None if scope is None else _checked_scope(scope, where)
+    if _is_query(data):
+        data, rest = _beginning(data, where, whole=exact is not None)
+        if rest is not None:
+            return _kept_on_disk(data, rest, names, where)
     columns = _frame_columns(data, names, where)
     if columns is None:
         if names == () and isinstance(data, list | tuple) and all(row in ((), []) for row in data):
@@ -59,12 +64,6 @@ def _checked_scope(scope: Any, where: str) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _is(data: Any, library: str, *classes: str) -> bool:
-    """A library that is not loaded cannot have made the data."""
-    module = sys.modules.get(library)
-    return module is not None and isinstance(data, tuple(getattr(module, name) for name in classes))
-
-
 def _frame_columns(data: Any, scope: tuple[str, ...] | None, where: str) -> Named | None:
     """The data's columns, named None where they have no name; None if it is not kept by columns."""
     if isinstance(data, Mapping):
@@ -75,33 +74,56 @@ def _frame_columns(data: Any, scope: tuple[str, ...] | None, where: str) -> Name
         return [(name, np.atleast_1d(data[name])) for name in data.dtype.names]
     if isinstance(data, np.ndarray) and data.ndim == 2:
         return [(None, cells) for cells in (np.asarray(data) if isinstance(data, np.matrix) else data).T]
-    if _is(data, "pandas", "DataFrame"):
+    if is_from(data, "pandas", "DataFrame"):
         if all(data.index.names) and (scope is None or len(scope) != data.shape[1]):
             data = data.reset_index([name for name in data.index.names if name not in data.columns])
         return list(data.items())
-    if _is(data, "pandas", "Series") or _is(data, "polars", "Series"):
+    if is_from(data, "pandas", "Series") or is_from(data, "polars", "Series"):
         return [(data.name or None, data)]
-    if _is(data, "pyarrow", "Array", "ChunkedArray"):
+    if is_from(data, "pyarrow", "Array", "ChunkedArray"):
         return [(None, data)]
-    if _is(data, "polars", "DataFrame"):
+    if is_from(data, "polars", "DataFrame"):
         return [(series.name, series) for series in data.get_columns()]
-    if _is(data, "polars", "LazyFrame") or hasattr(type(data), "__arrow_c_stream__"):
-        return _query_columns(data, where)
+    if hasattr(type(data), "__arrow_c_stream__"):
+        table = batches_of(data, where).read_all()
+        return list(zip(table.column_names, table.columns, strict=True))
     return None
 
 
-def _query_columns(data: Any, where: str) -> Named:
+def _is_query(data: Any) -> bool:
+    """Whether the rows have yet to be made, so that there may be more than would fit."""
+    kinds = {"polars": "LazyFrame", "duckdb": "DuckDBPyRelation", "pyarrow": "RecordBatchReader"}
+    return any(is_from(data, *kind) for kind in kinds.items())
+
+
+def _beginning(query: Any, where: str, whole: bool) -> tuple[Any, Any]:
+    """An Arrow table of the first rows, and a stream of the others if there are too many to load."""
     import pyarrow as pa
 
-    try:
-        if _is(data, "polars", "LazyFrame"):
-            return [(series.name, series) for series in data.collect().get_columns()]
-        table = data.to_arrow_table() if _is(data, "duckdb", "DuckDBPyRelation") else pa.table(data)
-    except MemoryError:
-        raise
-    except Exception as error:  # The user's query runs now, and fails with its own library's errors.
-        raise InputError(f"{where}: cannot fetch its rows: {error}") from error
-    return list(zip(table.column_names, table.columns, strict=True))
+    stream, batches, rows = batches_of(query, where), [], 0
+    for batch in stream:
+        batches.append(batch)
+        rows += len(batch)
+        if not whole and (rows > far.MOST_ROWS_TO_LOAD or not far.fits_memory(rows * batch.num_columns)):
+            from relcsp.formats.far_sources import stays_exact
+
+            if all(map(stays_exact, stream.schema.types)):
+                return pa.Table.from_batches(batches, stream.schema), stream
+            limits.reserve(2 * rows * batch.nbytes // max(len(batch), 1), f"loading {where}")
+    return pa.Table.from_batches(batches, stream.schema), None
+
+
+def _kept_on_disk(
+    first: Any, rest: Any, scope: tuple[str, ...] | None, where: str
+) -> tuple[tuple[str, ...], Rows]:
+    """A copy, so that later changes to the query's sources do not change the problem."""
+    from relcsp.formats.far_sources import far_rows
+
+    names, indexes = zip(
+        *_chosen([(n, i) for i, n in enumerate(first.column_names)], scope, where), strict=True
+    )
+    batches = (batch.select(indexes) for batch in itertools.chain(first.to_batches(), rest))
+    return names, far_rows(batches, first.select(indexes).rename_columns(list(names)).schema, where)
 
 
 def _listed(item: Any) -> Any:
@@ -176,13 +198,13 @@ def _chosen(columns: Named, scope: tuple[str, ...] | None, where: str) -> Named:
 def _column(cells: Any, where: str) -> Column:
     if isinstance(cells, np.ndarray):
         return from_numpy(cells, where)
-    if _is(cells, "pyarrow", "Array", "ChunkedArray"):
+    if is_from(cells, "pyarrow", "Array", "ChunkedArray"):
         return from_arrow(cells, where)
-    if _is(cells, "polars", "Series"):
-        if str(cells.dtype) in ("Object", "Int128", "UInt128"):
+    if is_from(cells, "polars", "Series"):
+        if "Int128" in str(cells.dtype) or "Object" in str(cells.dtype):
             return from_python(cells.to_list(), where)
         return from_arrow(cells.to_arrow(), where)
-    if _is(cells, "pandas", "Series", "Index"):
+    if is_from(cells, "pandas", "Series", "Index"):
         return _pandas_column(cells, where)
     return from_python(cells if isinstance(cells, list) else list(cells), where)
 

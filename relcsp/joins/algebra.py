@@ -116,7 +116,7 @@ class Algebra:
 
     def load(self, table: Table) -> Part:
         """The table over the variables 0, 1, ..."""
-        if isinstance(table, FarTable) and self.choice != "memory":
+        if isinstance(table, FarTable) and table.is_plain and self.choice != "memory":
             relation = self._duckdb().load_far(table)
             return Part(relation, self._duckdb(), relation.name)
         return self.adopted(Part(from_table(table), self._memory, ""))

@@ -12,6 +12,7 @@ from relcsp.engines.grouping import equal_rows
 from relcsp.engines.layout import MOST_MASKED_VALUES
 from relcsp.model import limits
 from relcsp.model.arrays import Array
+from relcsp.model.far import FarTable, streamed
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 
@@ -56,17 +57,19 @@ def simplify(network: Network, masks: bool = True) -> Simplified:
 
     Without `masks`, the joins will write every set out.
     """
-    return _Simplifier(_united(_separated(network)), masks).run()
+    return _Simplifier(_united(separated(network)), masks).run()
 
 
-def _separated(network: Network) -> Network:
-    """Each forbidden row on the variables where it has no wildcard.
+def separated(network: Network) -> Network:
+    """Far tables with their sets written out, and each forbidden row without its wildcards' variables.
 
-    Together, such rows can have a complement that grows exponentially with their number.
+    Together, forbidden rows with wildcards can have a complement that grows exponentially.
     """
     pieces: dict[Table, list[tuple[list[int], Table]]] = {}
     constraints = []
     for constraint in network.constraints:
+        if isinstance(constraint.table, FarTable):
+            constraint = constraint._replace(table=streamed(constraint.table))
         scope, table, forbidden, name = constraint
         if not forbidden or table.is_plain or math.prod(table.sizes) <= _MOST_TUPLES_TO_COMPLEMENT:
             constraints.append(constraint)

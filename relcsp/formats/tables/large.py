@@ -1,32 +1,32 @@
-"""Large Parquet files and database tables stay on disk. A small sheet of their values stands in for them."""
+"""Large tables stay on disk. A small sheet of their values stands in for them."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from relcsp.formats.source import plain_name
 from relcsp.formats.tables import stored
+from relcsp.formats.tables.options import Options
 from relcsp.formats.tables.sheet import Cells, Sheet
 from relcsp.formats.tables.sources import Source
-from relcsp.model import limits
-from relcsp.model.arrays import Array
+from relcsp.model import far
+from relcsp.model.errors import InputError
 from relcsp.model.far import FarColumn, FarRows, Origin
 from relcsp.model.rows import Column
 
-MOST_ROWS_TO_LOAD = 1_000_000
-_MOST_BYTES_TO_LOAD = 10**9
-_BYTES_PER_LOADED_CELL = 40
+MOST_ROWS_TO_LOAD = far.MOST_ROWS_TO_LOAD
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn(Sheet):
-    """A row for each distinct value of a column; for integers, just the least and the greatest."""
+    """A row for each distinct cell of a column; for integers, just the least and the greatest."""
 
     origin: Origin | None = None
     indexes: Sequence[int] = ()
-    raw: Sequence[Array] = ()
+    contents: Sequence[Any] = ()
 
     def place(self, row: int, column: int) -> str:
         return f"{self.where}, column {self.header[column]!r}"
@@ -35,11 +35,11 @@ class StandIn(Sheet):
         """The real table, given what matching with the other tables made of this sheet's columns."""
         assert self.origin is not None
         columns = []
-        for index, raw, column in zip(self.indexes, self.raw, matched, strict=True):
-            if raw.dtype.kind != "i":
+        for index, (bounds, raw, _), column in zip(self.indexes, self.contents, matched, strict=True):
+            if bounds is None:
                 columns.append(FarColumn(self.origin, index, None, (raw, column)))
-            elif column.kind == "numbers":
-                columns.append(FarColumn(self.origin, index, (int(raw[0]), int(raw[-1])), None))
+            elif column.kind == "numbers" and column.values.tolist() == sorted(set(bounds)):
+                columns.append(FarColumn(self.origin, index, bounds, None))
             else:
                 raise NeedsLoadingError
         return FarRows(tuple(columns), self.origin.length)
@@ -49,36 +49,60 @@ class NeedsLoadingError(Exception):
     """Other tables make a column's integers into something else, so each of them has to be looked at."""
 
 
-def stand_in(source: Source, tables: int) -> StandIn | None:
+def stand_in(source: Source, tables: int, options: Options | None = None) -> StandIn | None:
     """None if the source, one of so many tables, is better loaded or has to be."""
     if source.role == "domains" or (shape := _shape(source)) is None:
         return None
-    names, length = shape
-    share = min(limits.memory(), _MOST_BYTES_TO_LOAD) // tables
-    if not length or (length <= MOST_ROWS_TO_LOAD and length * len(names) * _BYTES_PER_LOADED_CELL <= share):
+    schema, length = shape
+    if not length or (length <= MOST_ROWS_TO_LOAD and far.fits_memory(length * len(schema), tables)):
         return None
     from relcsp.engines.files import FileTable
+    from relcsp.formats.far_sources import surveyed
 
-    origin = FileTable(source.path, source.table, len(names), length)
+    names = schema.names
     indexes = [index for index, name in enumerate(names) if not stored.is_row_index(name)]
-    if not indexes or not all(names) or (bounds := origin.survey(indexes)) is None:
+    if not indexes or not all(names):
         return None
-    raw = [np.unique(ends) if ends else origin.distinct(i) for i, ends in zip(indexes, bounds, strict=True)]
-    columns = [Cells(Column(values, np.arange(len(values)))) for values in raw]
+    if source.table is None:
+        origin = FileTable(source.path, None, len(names), length)
+    elif (origin := _database_table(source, len(names), length)) is None:
+        return None
+    if (contents := surveyed(origin, indexes, None if origin.table else schema)) is None:
+        return None
     header = [names[index] for index in indexes]
-    return StandIn(source.where, header, columns, range(length), False, "", origin, indexes, raw)
+    try:
+        columns = [
+            Cells(Column.of(np.unique(bounds))) if bounds else stored.cells_of(cells, source.where, name)
+            for name, (bounds, _, cells) in zip(header, contents, strict=True)
+        ]
+    except InputError:
+        return None  # The ordinary reader knows the row.
+    if any(cells.empty is not None for cells in columns) and (options is None or options.empty == "above"):
+        return None
+    return StandIn(source.where, header, columns, range(length), False, "", origin, indexes, contents)
 
 
-def _shape(source: Source) -> tuple[list[str], int] | None:
-    """The column names and the number of rows, if DuckDB can read the source in place."""
+def _database_table(source: Source, width: int, length: int) -> Any:
+    """A database that this program has open for writing cannot be attached again, so its table is copied."""
+    from relcsp.engines.connection import ATTACHED
+    from relcsp.engines.files import FileTable
+    from relcsp.formats.far_sources import spilled, stays_exact
+    from relcsp.formats.streams import batches_of
+
+    assert source.table is not None
+    with stored.attached(source.path) as connection:
+        if connection.execute("SELECT current_database()").fetchall() == [(ATTACHED,)]:
+            return FileTable(source.path, source.table, width, length)
+        stream = batches_of(stored.relation(connection, *source.table), source.where)
+        return spilled(stream, stream.schema) if all(map(stays_exact, stream.schema.types)) else None
+
+
+def _shape(source: Source) -> tuple[Any, int] | None:
+    """The Arrow schema and the number of rows, if DuckDB can read the source in place."""
     if source.table is not None:
-        from relcsp.engines.connection import ATTACHED
-
         with stored.attached(source.path) as connection:
-            if connection.execute("SELECT current_database()").fetchall() != [(ATTACHED,)]:
-                return None  # This program has it open for writing, so the engine could not attach it.
             table = stored.relation(connection, *source.table)
-            return table.columns, table.aggregate("count(*)").fetchall()[0][0]
+            return table.limit(0).to_arrow_table().schema, table.aggregate("count(*)").fetchall()[0][0]
     if source.format == "parquet" and plain_name(source.path) == source.path:
         import pyarrow as pa
         import pyarrow.parquet as pq
@@ -86,5 +110,5 @@ def _shape(source: Source) -> tuple[list[str], int] | None:
         # The ordinary reader says what is wrong with a file that does not open.
         with suppress(pa.ArrowException, OSError, ValueError), pa.OSFile(str(source.path)) as file:
             parquet = pq.ParquetFile(file)
-            return parquet.schema_arrow.names, parquet.metadata.num_rows
+            return parquet.schema_arrow, parquet.metadata.num_rows
     return None

@@ -27,7 +27,7 @@ def read_parquet(path: Path, bounds: InputLimits) -> Sheet:
             return _sheet(parquet.read(), str(path))
         # A column at a time, since its codes take far less room than its values.
         header = [name for name in names if not is_row_index(name)]
-        columns = [_cells(parquet.read([name]).column(name), str(path), name) for name in header]
+        columns = [cells_of(parquet.read([name]).column(name), str(path), name) for name in header]
         return _checked(Sheet(str(path), header, columns, range(1, parquet.metadata.num_rows + 1), False))
 
 
@@ -112,7 +112,7 @@ def is_row_index(name: str) -> bool:
 def _sheet(table: Any, where: str) -> Sheet:
     kept = [(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
     kept = [(name, cells) for name, cells in kept if not is_row_index(name)]
-    columns = [_cells(cells, where, name) for name, cells in kept]
+    columns = [cells_of(cells, where, name) for name, cells in kept]
     return _checked(Sheet(where, [name for name, _ in kept], columns, range(1, len(table) + 1), False))
 
 
@@ -124,7 +124,7 @@ def _checked(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _cells(array: Any, where: str, name: str) -> Cells:
+def cells_of(array: Any, where: str, name: str) -> Cells:
     limits.check()
     array.validate(full=True)
     place = f"{where}, column {name!r}"

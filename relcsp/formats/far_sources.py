@@ -1,0 +1,86 @@
+"""Large tables from any source: what their columns hold, and copies on disk of those that are in no file."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from relcsp.engines.files import FileTable
+from relcsp.engines.temporary import Temporary
+from relcsp.formats.columns import from_arrow, without_views
+from relcsp.model.errors import InputError, LimitError
+from relcsp.model.far import FarColumn, FarRows
+
+
+class Contents(NamedTuple):
+    """A column's distinct cells as DuckDB gives them and in their own type; of integers, just the ends."""
+
+    bounds: tuple[int, int] | None
+    raw: pa.Array = None
+    cells: pa.Array = None
+
+
+def stays_exact(kind: pa.DataType, in_list: bool = False) -> bool:
+    """Whether DuckDB reads a Parquet column of this type as Arrow does."""
+    types = pa.types
+    if types.is_dictionary(kind):
+        return stays_exact(kind.value_type, in_list)
+    if types.is_list(kind) or types.is_large_list(kind):
+        return not in_list and stays_exact(kind.value_type, True)
+    if types.is_timestamp(kind) or types.is_time(kind):
+        return not in_list and (kind.unit != "ns" or (types.is_timestamp(kind) and kind.tz is None))
+    if types.is_decimal(kind):
+        return bool(kind.precision <= 38)
+    texts = (pa.string(), pa.large_string(), pa.string_view())
+    return types.is_integer(kind) or kind in (pa.bool_(), pa.float32(), pa.float64(), pa.date32(), *texts)
+
+
+def surveyed(origin: FileTable, indexes: Sequence[int], schema: pa.Schema | None) -> list[Contents] | None:
+    """None if the table has to be loaded. A Parquet file comes with its schema."""
+    if schema is not None and not all(stays_exact(schema.field(index).type) for index in indexes):
+        return None
+    if (bounds := origin.survey(indexes)) is None:
+        return None
+    found = []
+    for index, ends in zip(indexes, bounds, strict=True):
+        if ends is not None:
+            found.append(Contents(ends))
+            continue
+        cells = raw = origin.distinct(index)
+        # DuckDB forgets the time zone that the file names.
+        if schema is not None and pa.types.is_timestamp(kind := schema.field(index).type):
+            cells = raw.cast(kind)
+        found.append(Contents(None, raw, cells))
+    return found
+
+
+def spilled(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> FileTable:
+    """A copy of the rows in a Parquet file of our own."""
+    file, rows = Temporary(), 0
+    empty = [without_views(pa.nulls(0, field.type)) for field in schema]
+    plain = pa.schema([(f"s{index}", column.type) for index, column in enumerate(empty)])
+    try:
+        with pq.ParquetWriter(file.path, plain) as writer:
+            for batch in batches:
+                writer.write_batch(pa.record_batch(list(map(without_views, batch.columns)), schema=plain))
+                rows += len(batch)
+    except OSError as error:
+        raise LimitError(f"cannot keep a large table in {file.path.parent}: {error}") from None
+    return FileTable(file.seal(), None, len(schema), rows)
+
+
+def far_rows(batches: Iterable[pa.RecordBatch], schema: pa.Schema, where: str) -> FarRows:
+    """A frame whose types all stay exact. Its values are taken as they are."""
+    origin, columns = spilled(batches, schema), []
+    found = surveyed(origin, range(len(schema)), schema)
+    assert found is not None
+    for index, (name, (bounds, raw, cells)) in enumerate(zip(schema.names, found, strict=True)):
+        try:
+            stored = None if bounds else (raw, from_arrow(cells, f"{where}, column {name!r}"))
+        except InputError as error:
+            # The place among the distinct values would mislead.
+            raise InputError(re.sub(r", row \d+:", ":", str(error))) from None
+        columns.append(FarColumn(origin, index, bounds, stored))
+    return FarRows(tuple(columns), origin.length)

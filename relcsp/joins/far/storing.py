@@ -1,0 +1,93 @@
+"""Compiling: the large tables and the reduced nodes go into a DuckDB file of their own, as codes."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from relcsp.engines.connection import Cursor, literal
+from relcsp.engines.files import FileTable
+from relcsp.engines.temporary import Temporary
+from relcsp.joins.far.nodes import Nodes, NoSolutionError
+from relcsp.joins.far.relations import CODE
+from relcsp.joins.far.solutions import Copies, FarSolutions
+from relcsp.joins.far.tree import Layout, Tree, layout_of
+from relcsp.model import limits
+from relcsp.model.far import FarTable
+from relcsp.model.network import Network
+from relcsp.model.table import Table
+
+MOST_ROWS_IN_ONE_ORDER = 1_000_000
+_MOST_ORDERS = 3
+_numbers = itertools.count()
+
+
+def stored(solutions: FarSolutions, network: Network) -> tuple[FarSolutions | None, Network]:
+    """The same solutions and network, which no longer depend on the files that they were read from."""
+    nodes = None
+    with suppress(NoSolutionError):
+        state = solutions.state({})
+        state.reduced()
+        nodes = state.distinct()
+    database, writer = solutions.home.database(), _Writer()
+    tables: dict[Table, Table] = {}
+    with database.cursor() as cursor:
+        cursor.execute(f"ATTACH {literal(str(writer.file.path))} AS {writer.alias} (TYPE duckdb)")
+        try:
+            for table in dict.fromkeys(c.table for c in network.constraints):
+                if isinstance(table, FarTable):
+                    query = table.origin.coded(cursor, table.codings, [CODE] * table.arity)
+                    origin = writer.write(cursor, query, table.arity)
+                    tables[table] = FarTable.of_codes(origin, table.sizes, table.sets, table.is_distinct)
+            copies = nodes and [
+                writer.write_node(cursor, nodes, node) for node in range(len(nodes.relations))
+            ]
+        finally:
+            cursor.execute(f"DETACH {writer.alias}")
+    writer.file.seal()
+    network = with_tables(network, tables)
+    if copies:
+        return from_copies(solutions.layout.tree, copies, solutions.cells), network
+    layout = layout_of(network, solutions.cells)
+    return layout and FarSolutions(layout, solutions.cells), network
+
+
+def from_copies(tree: Tree, copies: list[Copies], cells: int) -> FarSolutions:
+    return FarSolutions(Layout(tree, (), {}), cells, stored=copies)
+
+
+def with_tables(network: Network, tables: Mapping[Table, Table]) -> Network:
+    constraints = tuple(c._replace(table=tables.get(c.table, c.table)) for c in network.constraints)
+    return replace(network, constraints=constraints)
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.file, self.alias, self.written = Temporary(), f"store{next(_numbers)}", 0
+
+    def write(self, cursor: Cursor, query: str, width: int) -> FileTable:
+        limits.report("storing tables", self.written)
+        name, self.written = f"t{self.written}", self.written + 1
+        [(rows,)] = cursor.execute(f"CREATE TABLE {self.alias}.{name} AS {query}").fetchall()
+        return FileTable(self.file, ("main", name), width, rows)
+
+    def write_node(self, cursor: Cursor, nodes: Nodes, node: int) -> Copies:
+        tree, relation = nodes.tree, nodes.relations[node]
+        bag, copies = tree.bags[node], Copies()
+        query = f"SELECT {', '.join(f'v{v} AS c{i}' for i, v in enumerate(bag))} FROM {relation.sql()}"
+        by_size = sorted(bag, key=tree.sizes.__getitem__)
+        for lead in itertools.islice(_leads(tree, node, relation.rows), _MOST_ORDERS):
+            order = ", ".join(f"c{bag.index(v)}" for v in (by_size[:4] if lead is None else [lead]))
+            origin = self.write(cursor, f"{query} ORDER BY {order}", len(bag))
+            copies[lead] = FarTable.of_codes(origin, tuple(tree.sizes[v] for v in bag), None, True)
+            query = f"FROM {self.alias}.t{self.written - 1}"
+        return copies
+
+
+def _leads(tree: Tree, node: int, rows: int) -> Iterator[int | None]:
+    """The variables by which neighbours look the node's rows up, and None for the choices made in it."""
+    separators = [tree.separator(node, other) for other in tree.neighbours[node]]
+    if rows <= MOST_ROWS_IN_ONE_ORDER or set(tree.bags[node]) - set().union(*separators):
+        yield None
+    if rows > MOST_ROWS_IN_ONE_ORDER:
+        yield from dict.fromkeys(max(separator, key=tree.sizes.__getitem__) for separator in separators)
