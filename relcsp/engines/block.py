@@ -65,15 +65,22 @@ def members_of(masks: Array) -> tuple[Array, Array]:
     return np.divmod(np.unpackbits(octets.ravel(), bitorder="little").view(bool).nonzero()[0], width)
 
 
-def from_table(table: Table) -> Block:
-    """The table over the variables 0, 1, ..., with masks where it has sets and masks are fit for them."""
+def long_masks(table: Table) -> list[int]:
+    """The wide columns whose sets, such as runs of millimetres, take less room as masks than written out."""
     wide = [
-        column for column, size in enumerate(table.sizes) if size > MOST_MASKED_VALUES and table.sets[column]
+        column
+        for column, size in enumerate(table.sizes)
+        if MOST_MASKED_VALUES < size <= MOST_VALUES_IN_SETS and table.sets[column]
     ]
     mask_words = len(table) * sum(table.sizes[column] for column in wide) / WORD
-    multiplies = len(wide) > 1 and table.projected(wide).volumes().sum() > WORD * mask_words
-    for column in wide:
-        if not multiplies or table.sizes[column] > MOST_VALUES_IN_SETS:
+    return wide if wide and table.projected(wide).volumes().sum() > 2 * mask_words else []
+
+
+def from_table(table: Table) -> Block:
+    """The table over the variables 0, 1, ..., with masks where it has sets and masks are fit for them."""
+    kept = long_masks(table)
+    for column, size in enumerate(table.sizes):
+        if size > MOST_MASKED_VALUES and column not in kept:
             table = table.written_out(column)
     layout = Layout(dict(enumerate(table.sizes)), [i for i, sets in enumerate(table.sets) if sets])
     if not layout.masked:

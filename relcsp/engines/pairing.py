@@ -6,7 +6,7 @@ import numpy as np
 
 from relcsp.engines.block import Block
 from relcsp.engines.grouping import lengths_of, numbered, sorted_with_order
-from relcsp.engines.layout import WORD
+from relcsp.engines.layout import MOST_MASKED_VALUES, WORD
 from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts, spans
 from relcsp.model.errors import TooLargeError
@@ -133,7 +133,12 @@ def _meeting_bits(masks: Array, others: Array) -> Array:
     word_bits = 8 if count <= 8 else WORD
     meeting = np.zeros((masks.shape[1], -(-count // word_bits) * word_bits), bool)
     for ours, theirs in zip(masks, others, strict=True):
-        meeting[:, :count] |= (ours[:, None] & theirs) != 0
+        if len(masks) > MOST_MASKED_VALUES // WORD:
+            # Most words of a long mask are empty.
+            i, j = ours.nonzero()[0], theirs.nonzero()[0]
+            meeting[np.ix_(i, j)] |= (ours[i, None] & theirs[j]) != 0
+        else:
+            meeting[:, :count] |= (ours[:, None] & theirs) != 0
     return np.packbits(meeting, axis=1, bitorder="little").view(f"u{word_bits // 8}")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from relcsp.compression.compressors import COMPRESSORS
 from relcsp.compression.ctuples import complement, disjoint
 from relcsp.compression.decision_tree import compress
-from relcsp.engines.layout import MOST_MASKED_VALUES
+from relcsp.engines.layout import MOST_MASKED_VALUES, MOST_VALUES_IN_SETS
 from relcsp.joins.algebra import CROSSOVER_ROWS, Algebra, Part
 from relcsp.joins.forms import compressed
 from relcsp.model import limits
@@ -106,7 +106,7 @@ class Inputs:
             return rewrite(table)
 
     def _make(self, table: Table, forbidden: bool) -> Input:
-        fits_masks = max(table.sizes) <= MOST_MASKED_VALUES
+        fits_masks = max(table.sizes) <= (MOST_MASKED_VALUES if table.is_plain else MOST_VALUES_IN_SETS)
         if forbidden and math.prod(table.sizes) > _FEW_TUPLES and not (self.compressor and fits_masks):
             return Input(self.algebra.load(self._bounded(Table.expanded, table)), excludes=True)
         in_memory = self.algebra.choice == "duckdb" and len(table) <= _FEW_ROWS

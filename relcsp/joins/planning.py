@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from relcsp.engines.block import long_masks
+from relcsp.engines.layout import WORD
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.structure.decomposition import Hypergraph
@@ -91,6 +93,14 @@ def _attempts(bits: list[float], seed: int) -> Iterator[tuple[str, list[float] |
         yield "min-fill", bits if attempt % 2 else None, seed * _MOST_TRIES + attempt
 
 
+def _written_rows(table: Table, forbidden: bool) -> float:
+    """A long mask is never written out, though it costs several rows."""
+    kept = [] if forbidden else long_masks(table)
+    others = table.projected([column for column in range(table.arity) if column not in kept])
+    words = max(sum(table.sizes[column] for column in kept) / WORD, 1)
+    return min(float(others.volumes().sum()) * math.sqrt(words), 1e300)
+
+
 class Estimator:
     """Takes the constraints to be independent of each other, up to a point."""
 
@@ -110,7 +120,7 @@ class Estimator:
     def _allowed(self, constraint: Constraint) -> float:
         table = constraint.table
         if table not in self._tuples:
-            self._tuples[table] = len(table) if table.is_plain else min(float(table.volumes().sum()), 1e300)
+            self._tuples[table] = len(table) if table.is_plain else _written_rows(table, constraint.forbidden)
         listed, every = math.log2(max(self._tuples[table], 1)), sum(self.bits[v] for v in constraint.scope)
         if not constraint.forbidden:
             return min(listed, every)
