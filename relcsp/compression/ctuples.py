@@ -11,6 +11,9 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, run_starts, spans
 from relcsp.model.table import Table
 
+_WIDE = 64
+_MOST_TUPLES_TO_COMPARE = 2**22
+
 
 def merge_columns(table: Table) -> Table:
     """Unite rows that differ in one column, widest domain first. Disjoint rows stay disjoint."""
@@ -24,7 +27,27 @@ def disjoint(table: Table) -> Table:
     """The same tuples, each in one row."""
     if table.is_plain:
         return to_table(MemoryEngine().distinct(from_table(table)))
-    return table if len(table) < 2 else _paths(layers_of(table), table.sizes, listed=True)
+    if len(table) < 2 or _are_runs_apart(table):
+        return table
+    return _paths(layers_of(table), table.sizes, listed=True)
+
+
+def _are_runs_apart(table: Table) -> bool:
+    """A quick, cautious test that no rows overlap, for wide sets that the diagram would write out.
+
+    Rows that share their values in all other columns must hold runs of the widest one that lie apart.
+    """
+    *others, widest = sorted(range(table.arity), key=table.sizes.__getitem__)
+    tuples = table.projected(others).volumes().sum()
+    if table.sizes[widest] <= _WIDE or tuples > _MOST_TUPLES_TO_COMPARE:
+        return False
+    for column in others:
+        table = table.written_out(column)
+    (starts, codes), cells = table.members(widest), table.cells[widest]
+    firsts, lasts = codes[starts[:-1]][cells], codes[starts[1:] - 1][cells]
+    order = np.lexsort([firsts, *table.cells[others]])
+    keys = table.cells[others][:, order]
+    return not ((keys[:, 1:] == keys[:, :-1]).all(axis=0) & (firsts[order][1:] <= lasts[order][:-1])).any()
 
 
 def complement(table: Table) -> Table:

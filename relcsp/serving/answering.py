@@ -41,7 +41,7 @@ def model(version: Version, title: str) -> Answer:
 def options(version: Version, question: OptionsQuestion) -> Answer:
     """Each variable's values: which are still possible, in how many products, and at what cost."""
     space, cost = _asked(version.space, question), question.cost
-    domains, chosen = space.variables, space.choices
+    domains, chosen, spellings = space.variables, space.choices, space.spellings
     for name in set(question.variables or ()) - domains.keys():
         raise InputError(f"there is no variable {name!r}{suggestion(name, domains)}")
     valid, instead = space.valid(), space.alternatives() if question.choices else {}
@@ -69,7 +69,11 @@ def options(version: Version, question: OptionsQuestion) -> Answer:
             domain = open_to if len(open_to) <= MOST_VALUES_LISTED else sorted(picked)[:MOST_VALUES_LISTED]
         counted, costed = counts.get(name, {}), ranges.get(name, {})
         result["values"] = [
-            {"value": value, "text": _text(value), "state": states.get(value, "impossible")}
+            {
+                "value": value,
+                "text": _text(value, spellings.get(name)),
+                "state": states.get(value, "impossible"),
+            }
             | ({"count": digits(counted[value])} if value in counted else {})
             | (_bounds([costed[value]]) if value in costed else {})
             for value in domain
@@ -114,7 +118,8 @@ def explain(version: Version, question: WishQuestion) -> Answer:
         "choices": {name: _listed(value) for name, value in blamed.items() if name in variables},
         "where": [rule for rule in question.where if rule in blamed],
         "budget": _budget_rule(question) in blamed,
-        "constraints": full and [{"name": n, "detail": full.details.get(n, n)} for n in full.constraints],
+        "constraints": full
+        and [{"name": n, "detail": version.shortened(full.details.get(n, ""))} for n in full.constraints],
         "repair": repair,
     }
 
@@ -124,7 +129,8 @@ def closest(version: Version, question: WishQuestion) -> Answer:
     space = _asked(version.space, question)
     if (solution := space.closest(question.wishes, cost=question.cost)) is None:
         return {"solution": None, "texts": {}, "total": None}
-    texts = {name: _text(solution[name]) for name in space.variables}
+    spellings = space.spellings
+    texts = {name: _text(solution[name], spellings.get(name)) for name in space.variables}
     return {"solution": solution, "texts": texts, "total": _total(version.space, solution, question.cost)}
 
 
@@ -170,6 +176,7 @@ def _budget_rule(question: Question) -> str | None:
 def _repair(whole: Space, question: WishQuestion) -> Answer | None:
     """Change the fewest choices. Only if that is not enough, raise the budget, and then drop the rules."""
     kept = {name: value for name, value in question.choices.items() if name not in question.wishes}
+    spellings = whole.spellings
     loosened: Answer = {"choices": question.wishes}
     steps: list[Answer] = [{}, *[{"budget": None}] * (question.budget is not None)]
     for step in steps + [{"where": []}] * bool(question.where):
@@ -180,7 +187,9 @@ def _repair(whole: Space, question: WishQuestion) -> Answer | None:
         same = {
             name for name in kept if whole.given({name: kept[name]}).choices[name] == product.choices[name]
         }
-        choices = {name: kept[name] if name in same else _text(solution[name]) for name in kept}
+        choices = {
+            name: kept[name] if name in same else _text(solution[name], spellings.get(name)) for name in kept
+        }
         budget = question.budget
         if budget is not None and looser.budget is None:
             total = _total(whole, solution, question.cost)
@@ -226,8 +235,10 @@ def _most_rows(space: Space) -> int:
     return min(MOST_ROWS, MOST_CELLS // max(len(space.variables), 1))
 
 
-def _text(value: Value) -> str:
+def _text(value: Value, spellings: Mapping[Value, str] | None = None) -> str:
     """As a choice may spell it. JavaScript would round a large integer."""
+    if spellings and value in spellings:
+        return spellings[value]
     if isinstance(value, float):
         return str(int(value) if value.is_integer() else value)
     return str(value).lower() if isinstance(value, bool) else str(value)

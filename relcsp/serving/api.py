@@ -11,7 +11,6 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from relcsp import __version__
 from relcsp.model import limits
 from relcsp.model.errors import Error, TimeUpError
 from relcsp.serving import answering, messages
@@ -35,7 +34,7 @@ def application(source: Source, title: str, hosts: Hosts, time_limit: float) -> 
     refusals: Any = {status: {"model": messages.Failure} for status in (400, 413, 422)}
     # FastAPI's own documentation pages load their scripts from elsewhere.
     app = FastAPI(
-        title=title, version=__version__, description=about, docs_url=None, redoc_url=None, responses=refusals
+        title=title, version="1", description=about, docs_url=None, redoc_url=None, responses=refusals
     )
     app.add_middleware(Guard, hosts=hosts)
     app.add_exception_handler(HTTPException, _refused)

@@ -21,7 +21,12 @@ class Version(NamedTuple):
 
     number: int
     space: Space
+    folder: str
     error: str | None = None
+
+    def shortened(self, text: str) -> str:
+        """Clients need not know where the server keeps its files."""
+        return text.replace(self.folder + os.sep, "") if len(self.folder) > 1 else text
 
 
 class Source:
@@ -29,7 +34,7 @@ class Source:
         self._make, self._path = make, path
         self._loaded = self._last_seen = self._stamps()
         # Replaced whole, so that a request sees one version throughout.
-        self.current = Version(1, make())
+        self.current = Version(1, make(), os.path.dirname(os.path.normpath(path or "")))
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -54,10 +59,10 @@ class Source:
             return
         self._loaded = before
         try:
-            self.current = Version(self.current.number + 1, self._make())
+            self.current = Version(self.current.number + 1, self._make(), self.current.folder)
         except Exception as error:
             cause = str(error) if isinstance(error, Error) else repr(error)
-            self.current = self.current._replace(error=cause)
+            self.current = self.current._replace(error=self.current.shortened(cause))
             print(f"relcsp: {cause}\nThe last good version is still served.", file=sys.stderr)
 
     def _stamps(self) -> set[tuple[object, ...]]:

@@ -166,7 +166,8 @@ async function explain(wishes) {
     ...why.where, ...(why.budget ? [`the budget of ${state.budget}`] : [])];
   body.replaceChildren(element("p", {}, blamed.length ? "It conflicts with what you chose:" : "No product has it."), list(blamed));
   if (why.constraints?.length) {
-    const reasons = why.constraints.slice(0, FEW).map(({name, detail}) => detail || name);
+    const reasons = why.constraints.slice(0, FEW).map(({name, detail}) =>
+      element("span", {}, name, element("small", {}, detail === name ? "" : detail)));
     if (why.constraints.length > FEW) reasons.push(`and ${why.constraints.length - FEW} more`);
     body.append(element("p", {}, "Because of:"), list(reasons));
   }
