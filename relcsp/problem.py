@@ -103,6 +103,7 @@ class Problem:
                 method,
                 self._resolved(engine, seed, options),
                 on_solution,
+                searchable=lambda: (self._stated(), *self._searchable()),
             )
         if (solution := found.solution) is not None:
             solution |= {name: lookup.of_one(solution) for name, lookup in self._model.details.items()}

@@ -3,7 +3,7 @@
 A kernel takes ints, floats, buffers and `Struct`s, and is fully annotated. It allocates nothing, raises
 nothing, does not recurse, and names the kernels and constants that it uses directly, not through a module.
 Integers are signed 64-bit words, and a kernel must not rely on their overflow. Compiled indexing checks no
-bounds and has no negative positions.
+bounds and has no negative positions. Numba cannot type `if name := ...`.
 
 Python calls a kernel marked `@entry`. The entries of a module are interpreted until they have cost about as
 much as loading or compiling them would, and from then on run as machine code, without the GIL.
