@@ -9,13 +9,15 @@ from relcsp.model.values import digits, rounded
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_question(parser)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="such as product.duckdb")
+    hint = "for other DuckDB clients, also save a large problem's reduced join tree, which is slow"
+    parser.add_argument("--full", action="store_true", help=hint)
 
 
 def run(args: argparse.Namespace) -> None:
     keep_apart(args.output, args.input)
     space = arguments.space_of(args)
     count = space.count()
-    space.save(args.output)
+    space.save(args.output, full=args.full)
     if args.json:
         say_json({"output": args.output, "count": digits(count)})
     else:

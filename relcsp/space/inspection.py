@@ -27,20 +27,31 @@ from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.elimination import covered
 
 _CHEAP_LOG_ROWS = 20
+_FEW_STEPS, _FEW_CELLS = 150, 50_000
+_MOST_STEPS_TO_PLAN = 1000
 _MOST_ROWS = 500_000
 _FEW_BYTES, _BYTES_PER_CELL = 2 * 10**8, 200
 _MOST_VALUES_IN_SETS = 5_000_000
 _TEXT, _TEXTS, _NUMBER = pa.string(), pa.list_(pa.string()), pa.int64()
 
 
-def inspect(compiled: Compiled, chosen: Sequence[Constraint]) -> Inspection:
+def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = True) -> Inspection:
+    """Unless `whole`, what takes many times as long as compiling is left out: the tree's rows, or all of it."""
     variables = compiled.codebook.variables
     named = (choice._replace(name=f"given {variables[choice.scope[0]].name}") for choice in chosen)
     network = compiled.network.plus(named)
-    return _Tables(variables, network, _reduction(compiled, network)).inspection()
+    planned = whole or len(network.sizes) + len(network.constraints) <= _MOST_STEPS_TO_PLAN
+    return _Tables(variables, network, _reduction(compiled, network, whole) if planned else None).inspection()
 
 
-def _reduction(compiled: Compiled, network: Network) -> Reduction:
+def is_quick(compiled: Compiled) -> bool:
+    """Whether the whole inspection takes a moment, or no longer than the joins that were asked for by name."""
+    tables = [constraint.table for constraint in compiled.network.constraints]
+    small = len(compiled.network.sizes) + len(tables) <= _FEW_STEPS
+    return compiled.method in ("jas", "cjas") or (small and sum(t.cell_count for t in tables) <= _FEW_CELLS)
+
+
+def _reduction(compiled: Compiled, network: Network, whole: bool) -> Reduction:
     """The tree of the problem as it was stated is the one to show, unless it costs much more."""
     options = {name: value for name, value in compiled.options.items() if value is not None}
     prepared = passes.prepare(
@@ -53,6 +64,8 @@ def _reduction(compiled: Compiled, network: Network) -> Reduction:
         stated = planning.plan(network, most_log_rows=prepared.plan.log_cost)
         if stated.log_cost <= max(_CHEAP_LOG_ROWS, prepared.plan.log_cost + 2):
             prepared = Prepared(Simplified.unchanged(network), stated)
+    if not whole:
+        return Reduction(prepared)
     if compiled.method in ("jas", "cjas"):
         compressor = None if compiled.method == "jas" else options.get("compressor", "merge")
         return reduce(prepared, Settings(options.get("engine", "duckdb"), compressor))
@@ -81,11 +94,11 @@ def _form(table: Table) -> tuple[Table, tuple[int | None, int]]:
 
 
 class _Tables:
-    def __init__(self, variables: Sequence[Variable], network: Network, reduction: Reduction) -> None:
+    def __init__(self, variables: Sequence[Variable], network: Network, reduction: Reduction | None) -> None:
         self.variables, self.network, self.reduction = variables, network, reduction
         self.relations: list[tuple[str, int, Sequence[int]]] = []
         self.stored: dict[Table, int] = {}
-        nodes = [f"node_{node}" for node in range(len(reduction.prepared.plan.bags))]
+        nodes = [f"node_{node}" for node in range(len(reduction.prepared.plan.bags) if reduction else 0)]
         views = distinct_names([*nodes, *(_name(constraint) for constraint in network.constraints)])
         self.node_views, self.constraint_views = views[: len(nodes)], views[len(nodes) :]
 
@@ -95,7 +108,7 @@ class _Tables:
             "labels": self._labels(),
             "constraints": self._constraints(),
             "nodes": self._nodes(),
-            "steps": _steps(self.reduction.steps),
+            "steps": _steps(self.reduction.steps if self.reduction else []),
             "cells": self._cells(),
         }
         types = {"view": _TEXT, "storage": _NUMBER, "scope": pa.list_(_NUMBER)}
@@ -138,7 +151,8 @@ class _Tables:
         for number, (constraint, view) in enumerate(
             zip(self.network.constraints, self.constraint_views, strict=True)
         ):
-            limits.report("compressing tables", number, len(self.constraint_views))
+            if constraint.table not in forms or number % 1024 == 0:
+                limits.report("compressing tables", number, len(self.constraint_views))
             if constraint.table not in forms:
                 forms[constraint.table] = _form(constraint.table)
             merged, size = forms[constraint.table]
@@ -150,7 +164,18 @@ class _Tables:
         return _table(types | {"tuples": None, "ctuples": _NUMBER, "view": _TEXT}, rows)
 
     def _nodes(self) -> pa.Table:
-        reduction, rows, unknown = self.reduction, [], (None, None)
+        rows = self._node_rows(self.reduction) if self.reduction else []
+        types = {"node": _NUMBER, "parent": _NUMBER, "bag": _TEXTS, "cover": _TEXTS, "constraints": _TEXTS}
+        types |= {
+            "rows_before": None,
+            "ctuples_before": _NUMBER,
+            "rows_after": None,
+            "ctuples_after": _NUMBER,
+        }
+        return _table(types | {"estimated_rows": pa.float64(), "empty": pa.bool_(), "view": _TEXT}, rows)
+
+    def _node_rows(self, reduction: Reduction) -> list[tuple[Any, ...]]:
+        rows, unknown = [], (None, None)
         plan, network = reduction.prepared.plan, reduction.prepared.problem.network
         covers = covered(Hypergraph.of(network), plan.parents, plan.bags).covers
         for node, own in enumerate(assigned_constraints(network, plan)):
@@ -168,14 +193,7 @@ class _Tables:
             place = (node, parent, self._names(sorted(plan.bags[node])), cover, joined)
             estimate = math.ceil(2 ** min(plan.log_rows[node], 1000)) * 1.0
             rows.append((*place, *before, *after, estimate, node == reduction.stats.get("empty_node"), view))
-        types = {"node": _NUMBER, "parent": _NUMBER, "bag": _TEXTS, "cover": _TEXTS, "constraints": _TEXTS}
-        types |= {
-            "rows_before": None,
-            "ctuples_before": _NUMBER,
-            "rows_after": None,
-            "ctuples_after": _NUMBER,
-        }
-        return _table(types | {"estimated_rows": pa.float64(), "empty": pa.bool_(), "view": _TEXT}, rows)
+        return rows
 
     def _cells(self) -> pa.Table:
         pieces = [np.zeros((4, 0), np.int32)]
@@ -197,7 +215,8 @@ def _values_in_sets(table: Table) -> int:
 
 def _name(constraint: Constraint) -> str:
     # A name that comes from a file's need not be valid Unicode.
-    return constraint.name.encode(errors="replace").decode() or "(definition)"
+    name = constraint.name
+    return (name if name.isascii() else name.encode(errors="replace").decode()) or "(definition)"
 
 
 def _steps(steps: Sequence[Step]) -> pa.Table:

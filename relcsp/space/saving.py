@@ -15,10 +15,12 @@ from relcsp.space.selection import Selection
 from relcsp.space.views import STORE, TABLES, Inspection
 
 FORMAT_VERSION = 2
+# Each relation's views take milliseconds to make, and the view `cells` has them all in any case.
+_MOST_VIEWS, _FIRST_VIEWS = 400, 100
 _PIECE_BYTES = 2**26
 
 
-def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspection) -> None:
+def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspection, whole: bool) -> None:
     header, data = pack(selection)
     with replacing(path) as draft, closing(Scratch()) as scratch:
         try:
@@ -28,8 +30,13 @@ def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspect
                 cursor.execute(
                     f"ATTACH {literal(str(draft.absolute()))} AS saved ({options}); USE saved; BEGIN"
                 )
-                inspection.install(cursor, "TABLE", range(len(inspection.tables["relations"])))
-                cursor.execute(f"CREATE TABLE {FORMAT_TABLE} AS SELECT {FORMAT_VERSION} AS version")
+                views = len(inspection.tables["relations"])
+                inspection.install(
+                    cursor, "TABLE", range(views if whole or views <= _MOST_VIEWS else _FIRST_VIEWS)
+                )
+                cursor.execute(
+                    f"CREATE TABLE {FORMAT_TABLE} AS SELECT {FORMAT_VERSION} AS version, {whole} AS whole"
+                )
                 cursor.execute(f"CREATE TABLE {STORE}.header (header VARCHAR, sha256 VARCHAR)")
                 cursor.execute(f"INSERT INTO {STORE}.header VALUES (?, ?)", [header, _digest(header, data)])
                 cursor.execute(f"CREATE TABLE {STORE}.arrays (start BIGINT, data BLOB)")
@@ -41,8 +48,8 @@ def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspect
             raise InputError(f"cannot write {path}: {str(error).splitlines()[0]}") from None
 
 
-def restore(path: str | os.PathLike[str]) -> tuple[Selection, list[str], Inspection]:
-    """The selection lacks its rules, which are given as text."""
+def restore(path: str | os.PathLike[str]) -> tuple[Selection, list[str], Inspection | None]:
+    """The selection lacks its rules, which are given as text. Only a whole inspection is read."""
     with attached(path) as database:
         if not has_format_table(database):
             raise InputError(f"{path} is not a saved space: for a database of tables, use relcsp.read")
@@ -56,13 +63,14 @@ def restore(path: str | os.PathLike[str]) -> tuple[Selection, list[str], Inspect
         pieces = database.execute(
             f"SELECT coalesce(data, '')::BLOB FROM {STORE}.arrays ORDER BY start"
         ).fetchall()
-        tables = {name: database.sql(f"FROM {STORE}.{name}").to_arrow_table() for name in TABLES}
+        whole = versions != [(2,)] or database.execute(f"SELECT whole FROM {FORMAT_TABLE}").fetchall()[0][0]
+        tables = {name: database.sql(f"FROM {STORE}.{name}").to_arrow_table() for name in TABLES if whole}
     header, digest = headers[0] if len(headers) == 1 else ("", None)
     data = b"".join(piece for (piece,) in pieces)
     # Anyone can work out a digest, so what follows must not trust the file either.
     with suppress(ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError):
         if versions in ([(1,)], [(2,)]) and digest == _digest(header, data):
-            return *unpack(header, data), Inspection.checked(tables)
+            return *unpack(header, data), Inspection.checked(tables) if whole else None
     raise InputError(f"{path} is damaged: it has changed since it was saved; compile the problem again")
 
 

@@ -251,11 +251,17 @@ class Space:
 
         return report(self._selection, self._inspection, title)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a DuckDB file that `relcsp.load` reads and any DuckDB client can query."""
+    def save(self, path: str | os.PathLike[str], *, full: bool = False) -> None:
+        """Write a DuckDB file that `relcsp.load` reads and any DuckDB client can query.
+
+        For those clients, a large problem's join tree has its rows only if `full`, which takes much longer.
+        """
+        from relcsp.space.inspection import inspect, is_quick
         from relcsp.space.saving import save
 
-        save(path, self._selection, self._inspection)
+        whole = full or is_quick(self._compiled)
+        inspection = self._inspection if whole else inspect(*self._selection.shown(), whole=False)
+        save(path, self._selection, inspection, whole)
 
     def __repr__(self) -> str:
         variables, solutions = len(self._codebook.visible), self._selection.answers.count()
@@ -283,9 +289,6 @@ class Space:
 
         return inspect(*self._selection.shown())
 
-    def _count(self, variables: Iterable[str] | None, free: bool, stats: dict[str, Any]) -> int:
-        return self.count(variables, free=free, stats=stats)
-
     def _reader(self, batches: Iterable[Any]) -> "pa.RecordBatchReader":
         from relcsp.space.output import reader
 
@@ -298,5 +301,6 @@ def load(path: str | os.PathLike[str]) -> Space:
 
     selection, rules, inspection = restore(path)
     space = reduce(Space.where, rules, Space(selection))
-    vars(space)["_inspection"] = inspection
+    if inspection is not None:
+        vars(space)["_inspection"] = inspection
     return space

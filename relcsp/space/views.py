@@ -91,8 +91,9 @@ class Inspection:
 
     def _relation_views(self, relations: Sequence[int]) -> Iterator[str]:
         names, types = (self.tables["variables"][column].to_pylist() for column in ("name", "type"))
-        listed = self.tables["relations"].to_pylist() if relations else []
-        for view, storage, scope in (listed[index].values() for index in relations):
+        for view, storage, scope in (
+            self.tables["relations"].slice(i, 1).to_pylist()[0].values() for i in relations
+        ):
             if len(scope) > _MOST_VIEW_COLUMNS:
                 continue
             columns = [quoted(name) for name in distinct_names(names[variable] for variable in scope)]
