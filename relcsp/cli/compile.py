@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     keep_apart(args.output, args.input)
     space = arguments.space_of(args)
-    count = space.count()
     space.save(args.output, full=args.full)
+    count = space.count(ignore_projection=True, ignore_weights=True)
     if args.json:
         say_json({"output": args.output, "count": digits(count)})
     else:

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> None:
         for name, own in counts.items()
         for value, count in own.items()
     )
-    if args.json or any(counts.values()) or space.count():
+    if args.json or any(counts.values()) or (not counts and space.closest() is not None):
         say_table(
             ["variable", "value", "count", *(["lowest", "highest"] if args.cost else [])], rows, args.json
         )

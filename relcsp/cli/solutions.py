@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from relcsp.cli import arguments, rows
 from relcsp.model.errors import note
-from relcsp.solving.methods import METHODS
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -27,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
         variables = arguments.variables_of(args, space)
         if limit is None and args.output is None and sys.stdout.isatty():
             limit = _MOST_ROWS_ON_A_TERMINAL
-            if "list" in METHODS[args.method] or space.count(variables) > limit:
+            if len(space.solutions(variables, limit + 1).read_all()) > limit:
                 note(f"at most {limit} are shown: for more, use --limit or --output")
         return space.solutions(variables, limit)
 

@@ -4,9 +4,22 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from relcsp.model.errors import note, some_of
+from relcsp.model.errors import UnsupportedError, note, some_of
 from relcsp.model.values import rounded
 from relcsp.space.selection import Selection
+
+
+def asked(
+    selection: Selection, variables: Iterable[str] | None, ignore_projection: bool, ignore_weights: bool
+) -> Iterable[str] | None:
+    """The variables to count: those named, else those that the file projects on."""
+    extras = selection.base.extras
+    if extras.weighted and not ignore_weights:
+        raise UnsupportedError(
+            f"{extras.weighted}: the formula has weights, and weighted counts are not supported: "
+            "to count its solutions, use --ignore-weights (ignore_weights=True in Python)"
+        )
+    return extras.projection if variables is None and not ignore_projection else variables
 
 
 def count(selection: Selection, variables: Iterable[str] | None, free: bool, stats: dict[str, Any]) -> int:
@@ -15,17 +28,28 @@ def count(selection: Selection, variables: Iterable[str] | None, free: bool, sta
     if numbers is None:
         total = selection.compiled.count(selection.network, stats) if searches else selection.answers.count()
     elif numbers:
-        projected, _ = selection.projected(numbers)
-        total = projected.count(projected.network, stats)
+        total = _count_projected(selection, numbers, stats)
     else:
         total = int(selection.exists())
     return total if free or not total else total // factor
 
 
+def _count_projected(selection: Selection, numbers: list[int], stats: dict[str, Any]) -> int:
+    from relcsp.counting.projected import count_projected, is_for_search
+
+    base = selection.base
+    if not is_for_search(base.network, base.method, base.options):
+        projected, _ = selection.projected(numbers)
+        return projected.count(projected.network, stats)
+    carriers = [carrier for number in numbers for carrier in selection.codebook.carriers(number)]
+    return count_projected(selection.network, carriers, stats, base.method, base.options.get("seed") or 0)
+
+
 def _free_factor(selection: Selection, numbers: list[int] | None, noted: bool) -> int:
     """What the variables in no constraint multiply the count by."""
     variables, positions = selection.codebook.variables, selection.positions
-    idle = [number for number in selection.free_variables() if numbers is None or number in numbers]
+    counted = set(selection.numbers(None) if numbers is None else numbers)
+    idle = [number for number in selection.free_variables() if number in counted]
     factor = math.prod(len(positions[n]) if n in positions else variables[n].domain.size for n in idle)
     if noted and numbers is None and factor > 1:
         names = some_of([variables[number].name for number in idle])

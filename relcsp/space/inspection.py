@@ -36,7 +36,7 @@ _TEXT, _TEXTS, _NUMBER = pa.string(), pa.list_(pa.string()), pa.int64()
 
 
 def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = True) -> Inspection:
-    """Unless `whole`, what takes many times as long as compiling is left out: the tree's rows, or all of it."""
+    """Unless `whole`, what takes far longer than compiling is left out: the tree's rows, or all of it."""
     variables = compiled.codebook.variables
     named = (choice._replace(name=f"given {variables[choice.scope[0]].name}") for choice in chosen)
     network = compiled.network.plus(named)
@@ -45,7 +45,7 @@ def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = T
 
 
 def is_quick(compiled: Compiled) -> bool:
-    """Whether the whole inspection takes a moment, or no longer than the joins that were asked for by name."""
+    """Whether the whole inspection takes a moment, or about as long as the joins that were asked for."""
     tables = [constraint.table for constraint in compiled.network.constraints]
     small = len(compiled.network.sizes) + len(tables) <= _FEW_STEPS
     return compiled.method in ("jas", "cjas") or (small and sum(t.cell_count for t in tables) <= _FEW_CELLS)

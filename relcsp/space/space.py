@@ -99,13 +99,17 @@ class Space:
         variables: Iterable[str] | None = None,
         *,
         free: bool = True,
+        ignore_projection: bool = False,
+        ignore_weights: bool = False,
         stats: dict[str, Any] | None = None,
         time_limit: float | None = None,
     ) -> int:
         """The number of solutions, or of the different combinations that some variables take in them.
 
-        Variables in no constraint multiply it, unless `free` is false. `stats` is told what a method did.
+        With none named, a projection that the file declares applies. Variables in no constraint multiply
+        the count, unless `free` is false. `stats` is told what a method did.
         """
+        variables = counting.asked(self._selection, variables, ignore_projection, ignore_weights)
         with limits.within(time_limit):
             return counting.count(self._selection, variables, free, {} if stats is None else stats)
 
