@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relcsp.circuits import tallies
+from relcsp.circuits import words
 from relcsp.circuits.circuit import Circuit
 from relcsp.joins.passes import Settings
 from relcsp.joins.projection import projected
@@ -184,8 +184,6 @@ def _listed(circuit: Circuit, variables: Sequence[int]) -> Table:
         limits.reserve(40 * count * size * cells.shape[1], "listing the combinations")
         cells = np.vstack([cells.repeat(size, axis=1), np.tile(np.arange(size), cells.shape[1])])
         table = Table.plain(cells, [circuit.sizes[v] for v in variables[:count]])
-        table = table.take(
-            tallies.rows_in_use(circuit, circuit.everything(), tuple(variables[:count]), table)
-        )
+        table = table.take(words.rows_in_use(circuit, circuit.everything(), tuple(variables[:count]), table))
         cells = table.cells
     return table
