@@ -1,4 +1,5 @@
 import argparse
+import sys
 from pathlib import Path
 
 import relcsp
@@ -23,6 +24,8 @@ def run(args: argparse.Namespace) -> None:
         space.valid()
         return space
 
+    # Beside a slow request, a quick one waits this long each time that it wants the interpreter back.
+    sys.setswitchinterval(0.0002)
     with limits.lifted():
         relcsp.serve(
             compiled,

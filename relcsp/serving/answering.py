@@ -1,8 +1,9 @@
 """Each request's answer, from the public calls of `Space`."""
 
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from relcsp.model import limits
@@ -41,13 +42,14 @@ def model(version: Version, title: str) -> Answer:
 def options(version: Version, question: OptionsQuestion) -> Answer:
     """Each variable's values: which are still possible, in how many products, and at what cost."""
     space, cost = _asked(version.space, question), question.cost
-    domains, chosen, spellings = space.variables, space.choices, space.spellings
+    (domains, greyed), chosen = _listing(version.space), space.choices
     for name in set(question.variables or ()) - domains.keys():
         raise InputError(f"there is no variable {name!r}{suggestion(name, domains)}")
-    valid, instead = space.valid(), space.alternatives() if question.choices else {}
     narrowed = bool(question.where) or question.budget is not None
     seconds = _SECONDS_TO_COUNT if narrowed else None
-    counts = _if_quick(space.counts, seconds) or {}
+    counts = _if_quick(space.counts, seconds)
+    valid: Mapping[str, Collection[Value]] = counts or space.valid()
+    instead = space.alternatives() if question.choices else {}
     ranges: Mapping[str, Mapping[Value, Any]] = {}
     if cost is not None and (counts or not narrowed):
         ranges = _if_quick(lambda: space.ranges(cost), seconds) or {}
@@ -57,27 +59,28 @@ def options(version: Version, question: OptionsQuestion) -> Answer:
         ranges = {name: {value: (loose[name][value][0], None) for value in valid[name]} for name in valid}
 
     def variable(name: str) -> Answer:
-        domain, possible, others = domains[name], set(valid[name]), set(instead.get(name, ()))
+        domain, states = domains[name], dict.fromkeys(valid[name], "possible")
         picked = _as_set(chosen[name]) if name in question.choices else set()
-        states = dict.fromkeys(others, "alternative") | dict.fromkeys(possible, "possible")
-        states |= dict.fromkeys(picked, "chosen")
+        if picked:
+            states = dict.fromkeys(instead[name], "alternative") | dict.fromkeys(picked, "chosen")
         result: Answer = {"name": name, "size": str(len(domain))}
-        if len(domain) > MOST_VALUES_LISTED:
-            open_to = instead.get(name) or valid[name]
-            result["span"] = [_text(open_to[0]), _text(open_to[-1])] if open_to else None
+        if len(domain) <= MOST_VALUES_LISTED:
+            listed = greyed[name].copy()
+        else:
             # Too many to click are typed instead.
-            domain = open_to if len(open_to) <= MOST_VALUES_LISTED else sorted(picked)[:MOST_VALUES_LISTED]
-        counted, costed = counts.get(name, {}), ranges.get(name, {})
-        result["values"] = [
-            {
-                "value": value,
-                "text": _text(value, spellings.get(name)),
-                "state": states.get(value, "impossible"),
-            }
-            | ({"count": digits(counted[value])} if value in counted else {})
-            | (_bounds([costed[value]]) if value in costed else {})
-            for value in domain
-        ]
+            ends = list(states)
+            result["span"] = [_text(ends[0]), _text(ends[-1])] if ends else None
+            some = ends if len(ends) <= MOST_VALUES_LISTED else sorted(picked)[:MOST_VALUES_LISTED]
+            listed = _greyed(some, space.spellings.get(name))
+        counted, costed = counts[name] if counts else {}, ranges.get(name, {})
+        for value, state in states.items():
+            if value in listed:
+                listed[value] = option = listed[value] | {"state": state}
+                if value in counted:
+                    option["count"] = digits(counted[value])
+                if value in costed:
+                    option["lowest"], option["highest"] = map(_amount, costed[value])
+        result["values"] = list(listed.values())
         return result
 
     first = next(iter(domains), "")
@@ -147,6 +150,20 @@ def solutions_csv(version: Version, question: RowsQuestion) -> bytes:
     space, file = _asked(version.space, question), io.BytesIO()
     write_csv(space.solutions(limit=min(question.limit, _most_rows(space))), file)
     return file.getvalue()
+
+
+@lru_cache(maxsize=1)
+def _listing(space: Space) -> tuple[dict[str, Sequence[Value]], dict[str, dict[Value, Answer]]]:
+    """The domains, and the part of `options` that is the same for every request."""
+    domains, spellings = space.variables, space.spellings
+    few = (name for name, domain in domains.items() if len(domain) <= MOST_VALUES_LISTED)
+    return domains, {name: _greyed(domains[name], spellings.get(name)) for name in few}
+
+
+def _greyed(values: Sequence[Value], spellings: Mapping[Value, str] | None) -> dict[Value, Answer]:
+    return {
+        value: {"value": value, "text": _text(value, spellings), "state": "impossible"} for value in values
+    }
 
 
 def _asked(space: Space, question: Question) -> Space:
@@ -239,9 +256,9 @@ def _text(value: Value, spellings: Mapping[Value, str] | None = None) -> str:
     """As a choice may spell it. JavaScript would round a large integer."""
     if spellings and value in spellings:
         return spellings[value]
-    if isinstance(value, float):
-        return str(int(value) if value.is_integer() else value)
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if (kind := type(value)) is float:
+        return str(value).removesuffix(".0")
+    return str(value).lower() if kind is bool else str(value)
 
 
 def _as_set(choice: Any) -> set[Value]:

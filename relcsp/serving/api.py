@@ -1,14 +1,15 @@
 """The routes: the page's files, and one for each question."""
 
+import asyncio
 import contextvars
 import json
 from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
-import anyio.to_thread
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from relcsp.model import limits
@@ -26,6 +27,7 @@ _QUESTIONS = {
     "sample": (answering.sample, messages.SampleQuestion, list[dict[str, messages.Value | None]]),
     "solutions.csv": (answering.solutions_csv, messages.RowsQuestion, None),
 }
+_SECONDS_A_TURN = 0.06
 _MOST_REQUEST_BYTES_OF_MEMORY = 2 * 10**9
 
 
@@ -53,8 +55,9 @@ def application(source: Source, title: str, hosts: Hosts, time_limit: float) -> 
         """The names of the variables and costs."""
         return _json(answering.model(source.current, title))
 
+    turn = asyncio.Lock()
     for name, (answer, question, result) in _QUESTIONS.items():
-        route = _route(source, answer, question, time_limit)
+        route = _route(source, answer, question, time_limit, turn)
         kind = {} if result else {"content": {"text/csv": {}}}
         app.post(
             f"/api/{name}",
@@ -76,7 +79,7 @@ def _file(name: str, kind: str) -> Callable[[], Any]:
 
 
 def _route(
-    source: Source, answer: Callable[[Version, Any], Any], kind: Any, seconds: float
+    source: Source, answer: Callable[[Version, Any], Any], kind: Any, seconds: float, turn: asyncio.Lock
 ) -> Callable[..., Any]:
     outer = contextvars.copy_context()
 
@@ -89,14 +92,17 @@ def _route(
         return Response(found, media_type="text/csv") if isinstance(found, bytes) else _json(found)
 
     async def route(question: kind) -> Response:
-        # A thread each, so that a slow request does not hold up the others.
-        return await anyio.to_thread.run_sync(outer.copy().run, respond, question)
+        # Threads only slow each other down, so quick requests take turns, and a slow one steps aside.
+        async with turn:
+            work = asyncio.ensure_future(run_in_threadpool(outer.copy().run, respond, question))
+            await asyncio.wait([work], timeout=_SECONDS_A_TURN)
+        return await work
 
     return route
 
 
 def _json(content: Any, status: int = 200) -> Response:
-    text = json.dumps(content, default=str, separators=(",", ":"))
+    text = json.dumps(content, default=str, separators=(",", ":"), check_circular=False)
     return Response(text, status, media_type="application/json")
 
 

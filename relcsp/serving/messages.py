@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, StringConstraints
 
 MOST_RULES, MOST_RULE_LETTERS = 20, 2000
 MOST_ROWS, MOST_CELLS = 10_000, 2_000_000
-MOST_VALUES_LISTED = 300
+MOST_VALUES_LISTED = 500
 
 Value = bool | int | float | str
 Choices = dict[str, Value | list[Value]]

@@ -44,9 +44,8 @@ def test_a_customer_clicks_through_the_range(page, folder):
     expect(value("rack", "true")).to_have_class("impossible")
 
     value("rack", "true").click()
-    expect(page.get_by_role("dialog")).to_contain_text(
-        "model <> 'road' OR NOT rack (range/rules.sql, line 1)"
-    )
+    expect(page.get_by_role("dialog")).to_contain_text("model <> 'road' OR NOT rack")
+    expect(page.get_by_role("dialog").locator("small")).to_have_text("range/rules.sql, line 1")
     expect(page.get_by_role("dialog")).to_contain_text("model: city instead of road")
     page.locator("#repair").click()
     expect(value("rack", "true")).to_have_class("chosen")
