@@ -213,5 +213,20 @@ class Codebook:
 
     def solution(self, codes: Array) -> dict[str, Value]:
         """The value of every variable, hidden ones too."""
-        column = np.asarray(codes)[:, None]
-        return {v.name: self.decode(number, column).item() for number, v in enumerate(self.variables)}
+        column, values = np.asarray(codes)[:, None], np.empty(len(self.variables), object)
+        for domain, numbers in self._by_domain.items():
+            if domain is None:
+                values[numbers] = [self.decode(number, column).item() for number in numbers]
+            else:
+                values[numbers] = domain.at(column[numbers, 0].astype(np.int64)).tolist()
+        return dict(zip([variable.name for variable in self.variables], values.tolist(), strict=True))
+
+    @cached_property
+    def _by_domain(self) -> dict[Domain | None, list[int]]:
+        """The variables whose codes are positions in each domain; under None, the others."""
+        groups: dict[Domain | None, list[int]] = {}
+        for number, variable in enumerate(self.variables):
+            groups.setdefault(
+                None if variable.rest or not variable.domain.size else variable.domain, []
+            ).append(number)
+        return groups

@@ -1,17 +1,19 @@
 """From a model to a network: every value becomes a small integer, once."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, sorted_distinct
 from relcsp.model.bands import MOST_UNMENTIONED, RangeCoder, rest_of, spelled
-from relcsp.model.codebook import Codebook, Variable
+from relcsp.model.codebook import Codebook, Rest, Variable
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.deferred import StatedSum
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.far import FarColumn, FarRows, FarTable, Recoding
+from relcsp.model.garbage import uncollected
 from relcsp.model.network import Constraint, Distinct, Network, Objective, Sum
 from relcsp.model.rows import Column, Rows
 from relcsp.model.runs import united, written_out
@@ -28,6 +30,7 @@ def encode(model: Model) -> tuple[Network, Codebook]:
     return encode_deferring(model)
 
 
+@uncollected()
 def encode_deferring(model: Model) -> tuple[Network, Codebook]:
     """The network may have sums and allDifferents, which only search takes."""
     return _Encoder(model).run()
@@ -36,39 +39,44 @@ def encode_deferring(model: Model) -> tuple[Network, Codebook]:
 def domains(model: Model) -> dict[str, Domain]:
     """Every variable's domain: the declared one, or the values that the tables give it."""
     columns = _columns_by_variable(model)
-    return {name: _domain(model, name, columns[name]) for name in model.domains}
+    return {name: domain or _domain(name, columns[name]) for name, domain in model.domains.items()}
 
 
-def _columns_by_variable(model: Model) -> dict[str, list[Column]]:
-    columns: dict[str, list[Column]] = defaultdict(list)
-    for listing in model.listings:
-        for name, column in zip(listing.scope, listing.rows.columns, strict=True):
-            columns[name].append(column)
+def _columns_by_variable(model: Model) -> dict[str, dict[Column, bool]]:
+    """For the variables whose codes depend on their columns: those, and whether some table allows each."""
+    columns: dict[str, dict[Column, bool]] = {
+        name: {} for name, domain in model.domains.items() if domain is None or domain.size > MOST_UNMENTIONED
+    }
+    for _, scope, rows, forbidden in model.listings if columns else ():
+        if not columns.keys().isdisjoint(scope):
+            limits.check()
+            for name, column in zip(scope, rows.columns, strict=True):
+                if (known := columns.get(name)) is not None:
+                    known[column] = known.get(column) or not forbidden
     return columns
 
 
-def _domain(model: Model, name: str, columns: list[Column]) -> Domain:
-    if (declared := model.domains[name]) is not None:
-        return declared
-    if (span := _span(model, name, columns)) is not None:
+def _domain(name: str, columns: dict[Column, bool]) -> Domain:
+    """Of a variable that is not declared."""
+    limits.check()
+    if (span := _span(columns)) is not None:
         return span
-    distinct = dict.fromkeys(columns)
-    given = [column.values for column in distinct if len(column.values)]
-    if parts := [part for column in distinct for members in column.ranges for part in members.ranges]:
+    given = [column.values for column in columns if len(column.values)]
+    if parts := [part for column in columns for members in column.ranges for part in members.ranges]:
         if all(values.dtype.kind == "i" and np.abs(values).max() < 2**61 for values in given):
             singles = (range(value, value + 1) for values in given for value in values.tolist())
             if (ranges := united([*parts, *singles])) is not None:
                 return ranges
         given.append(written_out(set(parts), f"listing the values of {name!r}"))
     if given:
-        values = sorted_distinct(np.concatenate(given))
+        values = sorted_distinct(np.concatenate(given) if len(given) > 1 else given[0])
         return Listed(as_floats(values, f"the variable {name!r}") if values.dtype.kind == "f" else values)
-    if any(name in t.scope and not t.forbidden and not t.rows.length for t in model.listings):
+    if any(is_allowed and not len(column.cells) for column, is_allowed in columns.items()):
         return Ranges([])
     raise InputError(f"no table gives the variable {name!r} a value: declare its values")
 
 
-def _span(model: Model, name: str, columns: list[Column]) -> Domain | None:
+def _span(columns: dict[Column, bool]) -> Domain | None:
     """For dense ids in a table too large to load: every integer from the least to the greatest.
 
     The table excludes those that it lacks, so the solutions are the same, and no id has to be listed.
@@ -81,12 +89,9 @@ def _span(model: Model, name: str, columns: list[Column]) -> Domain | None:
         *(end for column in far for end in column.bounds or ()),
         *(int(f(v)) for v in near for f in (np.min, np.max)),
     ]
-    allowed = (
-        t.rows.columns[t.scope.index(name)] for t in model.listings if name in t.scope and not t.forbidden
-    )
     size, most = max(ends) - min(ends) + 1, 8 * max(column.origin.length for column in far)
     fits = MOST_IDS_TO_LIST < size <= most and max(map(abs, ends)) < 2**61
-    return Ranges([range(min(ends), max(ends) + 1)]) if fits and any(c in far for c in allowed) else None
+    return Ranges([range(min(ends), max(ends) + 1)]) if fits and any(map(columns.get, far)) else None
 
 
 class _Encoder:
@@ -100,61 +105,60 @@ class _Encoder:
         self.weighed = {name for stated in model.deferred for name in stated.scope}
         self.constraints: list[Constraint] = []
         self.tables: dict[object, Table] = {}
+        self.lookups: dict[object, _Lookup] = {}
+        self.rests: dict[object, Rest | None] = {}
+        # Variables with the same entry here give the same codes to the same values.
+        self.codings: list[object] = []
 
     def run(self) -> tuple[Network, Codebook]:
-        self.variables = [self._variable(name) for name in self.model.domains]
+        self.variables = [self._variable(name, domain) for name, domain in self.model.domains.items()]
+        self.codings = [id(v.rest.mentioned) if v.rest else v.domain for v in self.variables]
         structural, self.constraints = self.constraints, []
         for done, listing in enumerate(self.model.listings):
-            limits.report("coding tables", done, len(self.model.listings))
+            if not done % 1024:
+                limits.report("coding tables", done, len(self.model.listings))
             self._add(listing)
         codebook = Codebook(tuple(self.variables)).extended(self.extras)
-        sizes = tuple(variable.size for variable in codebook.variables)
-        return Network(
-            sizes, (*self.constraints, *structural), self._objective(), *self._deferred()
-        ), codebook
+        sizes = tuple([variable.size for variable in codebook.variables])
+        constraints = (*self.constraints, *structural)
+        return Network(sizes, constraints, self._objective(), *self._deferred()), codebook
 
     def _deferred(self) -> tuple[tuple[Sum, ...], tuple[Distinct, ...]]:
         """Their variables have a code for every value, so positions are codes."""
         sums, distincts = [], []
         for stated in self.model.deferred:
-            limits.check()
-            scope = tuple([self.numbers[name] for name in stated.scope])
+            scope = tuple(map(self.numbers.__getitem__, stated.scope))
             if isinstance(stated, StatedSum):
                 sums.append(Sum(scope, stated.weights, stated.low, stated.high, stated.name))
             else:
                 distincts.append(Distinct(scope, stated.labels, stated.name))
         return tuple(sums), tuple(distincts)
 
-    def _variable(self, name: str) -> Variable:
-        domain = _domain(self.model, name, self.columns[name])
-        rest = None
+    def _variable(self, name: str, declared: Domain | None) -> Variable:
+        domain, rest = declared or _domain(name, self.columns[name]), None
         if not domain.size:
             self.constraints.append(Constraint((self.numbers[name],), Table.of([], [1])))
         elif domain.size > MOST_UNMENTIONED and not self._needs_every_value(name, domain):
-            columns = list(dict.fromkeys(self.columns[name]))
-            if (self.model.domains[name] or any(c.ranges for c in columns)) and (
-                rest := rest_of(domain, columns)
-            ):
-                first = len(self.numbers) + len(self.extras)
-                rest, sizes, constraints = spelled(rest, self.numbers[name], first)
+            columns = tuple(self.columns[name])
+            if (key := (domain, frozenset(columns))) not in self.rests:
+                self.rests[key] = (
+                    rest_of(domain, columns) if declared or any(c.ranges for c in columns) else None
+                )
+            if rest := self.rests[key]:
+                rest, sizes, constraints = spelled(
+                    rest, self.numbers[name], len(self.numbers) + len(self.extras)
+                )
                 self.extras += sizes
                 self.constraints += constraints
         return Variable(name, domain, name in self.model.hidden, rest)
 
     def _needs_every_value(self, name: str, domain: Domain) -> bool:
         """Whether the objective or a deferred constraint tells apart values that no table mentions."""
-        if name in self.weighed:
-            return True
-        if name not in self.priced:
+        if name in self.weighed or name not in self.priced:
+            return name in self.weighed
+        allowed = (column for column, is_allowed in self.columns[name].items() if is_allowed)
+        if any(all(isinstance(members, np.ndarray) for members in column.sets) for column in allowed):
             return False
-        for listing in self.model.listings:
-            for variable, column in zip(listing.scope, listing.rows.columns, strict=True):
-                if (
-                    variable == name
-                    and not listing.forbidden
-                    and all(isinstance(s, np.ndarray) for s in column.sets)
-                ):
-                    return False
         if domain.size > _MOST_OBJECTIVE_VALUES:
             raise UnsupportedError(f"the objective's variable {name!r} has too many values: {domain.size:,}")
         return True
@@ -164,20 +168,49 @@ class _Encoder:
         return len(self.numbers) + len(self.extras) - 1
 
     def _add(self, listing: Listing) -> None:
-        if not listing.scope:
-            if bool(listing.rows.length) == listing.forbidden:
-                self.constraints.append(Constraint((self._extra(1),), Table.of([], [1]), False, listing.name))
+        name, names, rows, forbidden = listing
+        if not names:
+            if bool(rows.length) == forbidden:
+                self.constraints.append(Constraint((self._extra(1),), Table.of([], [1]), False, name))
             return
-        numbers = [self.numbers[name] for name in listing.scope]
-        variables = [self.variables[number] for number in numbers]
-        scope = tuple(dict.fromkeys(numbers))
-        firsts = tuple(map(numbers.index, numbers)) if len(scope) < len(numbers) else ()
-        key = (listing.rows, firsts, *(v if v.rest else v.domain for v in variables))
+        scope = numbers = tuple(map(self.numbers.__getitem__, names))
+        firsts: tuple[int, ...] = ()
+        if len(set(numbers)) < len(numbers):
+            places: dict[int, int] = {}
+            firsts = tuple([places.setdefault(number, i) for i, number in enumerate(numbers)])
+            scope = tuple(places)
+        key = (rows, firsts, *map(self.codings.__getitem__, numbers))
         if (table := self.tables.get(key)) is None:
-            rows = listing.rows
-            table = _code_far(rows, variables) if isinstance(rows, FarRows) else _code_rows(rows, variables)
+            table = self._code(rows, numbers)
             table = self.tables[key] = _diagonal(table, firsts) if firsts else table
-        self.constraints.append(Constraint(scope, table, listing.forbidden, listing.name))
+        self.constraints.append(Constraint(scope, table, forbidden, name))
+
+    def _code(self, rows: Rows, numbers: tuple[int, ...]) -> Table:
+        """Rows with a value outside its domain are dropped."""
+        variables = [self.variables[number] for number in numbers]
+        if isinstance(rows, FarRows):
+            return _code_far(rows, variables)
+        lookups = list(map(self._lookup, rows.columns, numbers))
+        sizes = tuple([variable.size for variable in variables])
+        kind = code_type(max([size + len(lookup.sets) for size, lookup in zip(sizes, lookups, strict=True)]))
+        cells = np.empty((len(sizes), rows.length), kind)
+        keep = None
+        for target, column, (codes, _, drops) in zip(cells, rows.columns, lookups, strict=True):
+            limits.check()
+            codes.astype(kind).take(column.cells, out=target, mode="clip")
+            if drops:
+                known = (codes >= 0).take(column.cells)
+                keep = known if keep is None else keep & known
+        table = Table(cells, sizes, tuple([lookup.sets for lookup in lookups]))
+        return table if keep is None else table.take(keep)
+
+    def _lookup(self, column: Column, number: int) -> "_Lookup":
+        key = (id(column.values), id(column.sets), self.codings[number])
+        if (found := self.lookups.get(key)) is None:
+            limits.check()
+            codes, sets = _code_cells(column, self.variables[number])
+            found = self.lookups[key] = _Lookup(codes, sets, bool(codes.min(initial=0) < 0))
+        return found
 
     def _objective(self) -> Objective | None:
         if (goal := self.model.goal) is None:
@@ -185,26 +218,23 @@ class _Encoder:
         coefficients: dict[int, int] = defaultdict(int)
         for name, coefficient in goal.terms:
             coefficients[self.numbers[name]] += -coefficient if goal.maximize else coefficient
-        values = {number: self.variables[number].values for number in coefficients}
-        if sum(abs(c) * max(int(np.abs(values[n]).max()), 1) for n, c in coefficients.items()) >= 2**62:
+        keys = {number: (self.codings[number], factor) for number, factor in coefficients.items()}
+        values = {
+            key: self.variables[number].values for key, number in {k: n for n, k in keys.items()}.items()
+        }
+        most = {key: abs(key[1]) * max(int(np.abs(found).max()), 1) for key, found in values.items()}
+        if sum(map(most.__getitem__, keys.values())) >= 2**62:
             raise UnsupportedError("the objective can exceed 62 bits")
-        return Objective({n: values[n].astype(np.int64) * c for n, c in coefficients.items()})
+        costs = {key: found.astype(np.int64) * key[1] for key, found in values.items()}
+        return Objective({number: costs[key] for number, key in keys.items()})
 
 
-def _code_rows(rows: Rows, variables: list[Variable]) -> Table:
-    """Rows with a value outside its domain are dropped."""
-    coded = [_code_cells(column, variable) for column, variable in zip(rows.columns, variables, strict=True)]
-    sizes = tuple(variable.size for variable in variables)
-    kind = code_type(max(size + len(sets) for size, (_, sets) in zip(sizes, coded, strict=True)))
-    cells = np.empty((len(sizes), rows.length), kind)
-    keep = None
-    for target, column, (lookup, _) in zip(cells, rows.columns, coded, strict=True):
-        lookup.astype(kind).take(column.cells, out=target, mode="clip")
-        if lookup.min(initial=0) < 0:
-            known = (lookup >= 0).take(column.cells)
-            keep = known if keep is None else keep & known
-    table = Table(cells, sizes, tuple(sets for _, sets in coded))
-    return table if keep is None else table.take(keep)
+class _Lookup(NamedTuple):
+    """What `_code_cells` gives, and whether some cell has no code."""
+
+    codes: Array
+    sets: tuple[Array, ...]
+    drops: bool
 
 
 def _code_far(rows: FarRows, variables: list[Variable]) -> Table:

@@ -17,6 +17,7 @@ from relcsp.model.values import ANY, Listed, Ranges, Value, kind_of, plain_value
 SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
 # A cell with a longer range than this keeps its ranges.
 _MOST_WRITTEN_OUT = 64
+_MOST_HASHED = 2**10
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,20 +97,40 @@ class Column:
         """The sets that are ranges."""
         return [members for members in self.sets if isinstance(members, Ranges)]
 
+    def position(self, value: Value) -> int:
+        """Where the value is in `values`, or -1."""
+        if type(value) in (int, str) and len(self.values) <= _MOST_HASHED:
+            return self._positions.get(value, -1)
+        return position_of(self._listed, value)
+
     def holding(self, value: Value) -> Array:
         """For each cell code, whether it takes in the value."""
-        position = position_of(self._listed, value)
-        whole = _integer(value) if self.ranges else None
+        position = self.position(value)
         result = np.zeros(len(self.values) + len(self.sets), bool)
-        result[len(self.values) :] = [
-            whole is not None and any(whole in part for part in members.ranges)
-            if isinstance(members, Ranges)
-            else members is None or position in members
-            for members in self.sets
-        ]
+        if self.sets:
+            starts, members, wild = self._members
+            held = result[len(self.values) :]
+            held[wild] = held[starts.searchsorted((members == position).nonzero()[0], side="right") - 1] = (
+                True
+            )
+        if (whole := _integer(value) if self.ranges else None) is not None:
+            for code, ranges in enumerate(self.sets, len(self.values)):
+                result[code] |= isinstance(ranges, Ranges) and any(whole in part for part in ranges.ranges)
         if position >= 0:
             result[position] = True
         return result
+
+    @cached_property
+    def _positions(self) -> dict[Value, int]:
+        return {value: position for position, value in enumerate(self.values.tolist())}
+
+    @cached_property
+    def _members(self) -> tuple[Array, Array, Array]:
+        """Where each set starts among all their members, those members, and which sets are wildcards."""
+        nothing = np.zeros(0, np.int64)
+        listed = [members if isinstance(members, np.ndarray) else nothing for members in self.sets]
+        starts = np.cumsum([0, *map(len, listed)])
+        return starts, np.concatenate(listed), np.array([members is None for members in self.sets])
 
     @cached_property
     def _listed(self) -> Listed:
@@ -171,7 +192,16 @@ class Rows:
         return Rows(tuple(columns), len(rows))
 
     def contains(self, values: Sequence[Value]) -> bool:
-        matches = np.ones(self.length, bool)
+        rows: Array | None = None
         for column, value in zip(self.columns, values, strict=True):
-            matches &= column.holding(value)[column.cells]
-        return bool(matches.any())
+            cells = column.cells if rows is None else column.cells[rows]
+            if column.sets:
+                matches = column.holding(value)[cells]
+            elif (position := column.position(value)) >= 0:
+                matches = cells == position
+            else:
+                return False
+            rows = matches.nonzero()[0] if rows is None else rows[matches]
+            if not len(rows):
+                return False
+        return self.length > 0

@@ -26,8 +26,10 @@ def element(
 
     def holds(meaning: Meaning) -> bool:
         picked = tuple(map(meaning.value, indexes))
+        if rank == "any":
+            return picked in items and meaning.holds(condition.on(items[picked]))
         meeting = [key for key, item in items.items() if meaning.holds(condition.on(item))]
-        return picked in {"any": meeting, "first": meeting[:1], "last": meeting[-1:]}[rank]
+        return picked in (meeting[:1] if rank == "first" else meeting[-1:])
 
     tabulator.means(name, holds)
     pickers = [tabulator.variable_for(defined(tabulator, name, index)) for index in indexes]
@@ -42,6 +44,8 @@ def element(
 
 
 def _on_two_variables(tabulator: Tabulator, test: Call) -> Term:
+    if test.operator in ("eq", "ne") and Call not in map(type, test.arguments):
+        return test
     core = defined(tabulator, "", test)
     if len(variables_of(core)) <= 2:
         return core

@@ -3,9 +3,11 @@
 from relcsp.formats.xcsp.document import Document
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError
+from relcsp.model.garbage import uncollected
 from relcsp.tabulation.bounds import InputLimits
 
 
+@uncollected()
 def read_xcsp(text: str, where: str, bounds: InputLimits) -> Model:
     document = Document(text, where, bounds)
     root = document.root

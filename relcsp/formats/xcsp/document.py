@@ -19,6 +19,7 @@ class Document:
         self.where, self.bounds = where, bounds
         self._text = text.lstrip()
         self._skipped_lines = text.count("\n", 0, len(text) - len(self._text))
+        self._steps = -1
         self._names: set[str] = set()
         if "<!ENTITY" in text:
             declared = re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", text).count("<!ENTITY")
@@ -29,11 +30,13 @@ class Document:
         while level:
             depth += 1
             bounds.enforce("max_nesting", depth, f"levels of XML elements in {where}")
-            level = [child for element in level for child in element]
+            level = [child for element in level if len(element) for child in element]
 
     def at(self, element: Element) -> Element:
         """Say which element is being read."""
-        limits.check()
+        self._steps += 1
+        if not self._steps % 16:
+            limits.check()
         self._current = element
         return element
 

@@ -10,6 +10,7 @@ from relcsp.formats.xcsp.expressions import parse_term, parse_terms, require_num
 from relcsp.formats.xcsp.tuples import split_tuples
 from relcsp.formats.xcsp.values import INTEGER, integer, interval
 from relcsp.formats.xcsp.variables import Variables
+from relcsp.model import limits
 from relcsp.model.errors import InputError, UnsupportedError, suggestion
 from relcsp.tabulation.constraints import Condition
 from relcsp.tabulation.tabulator import Tabulator
@@ -17,6 +18,8 @@ from relcsp.tabulation.terms import COLLECTIONS, COMPARISONS, MEMBERSHIPS, ORDER
 
 _REPEATED = re.compile(r"([-+]?\d+|\*)x(\d+)")
 _CASES = {"increasing": "le", "strictlyIncreasing": "lt", "decreasing": "ge", "strictlyDecreasing": "gt"}
+_PUNCTUATION = re.compile(r"[(){},]")
+_FEW_TERMS = 256
 _CONDITION = re.compile(r"\(\s*(\w+)\s*,(.*)\)", re.DOTALL)
 
 
@@ -55,15 +58,23 @@ class Statement:
 
     def parse(self, text: str) -> list[Term]:
         """Terms, which may be sets and ranges."""
-        words = text.split()
-        if all(map(self.tabulator.model.domains.__contains__, words)):
-            return list(words)
-        return parse_terms(text, self._resolve, self.tabulator.bounds)
+        if _PUNCTUATION.search(text):
+            return parse_terms(text, self._resolve, self.tabulator.bounds)
+        terms: list[Term] = []
+        known = self.variables.words
+        for word in text.split():
+            terms += known.get(word) or self._resolve(word)
+            if len(terms) > _FEW_TERMS:
+                limits.check()
+                self.tabulator.bounds.enforce("max_array", len(terms), "terms in one list")
+        return terms
 
     def numbers(self, text: str) -> list[Term]:
         """Terms, with sets and ranges written out."""
+        if Call not in map(type, parsed := self.parse(text)):
+            return parsed
         terms: list[Term] = []
-        for term in self.parse(text):
+        for term in parsed:
             match term:
                 case Call("range", (int(low), int(high))):
                     self.tabulator.bounds.enforce("max_array", len(terms) + high - low, "terms in one list")
@@ -204,6 +215,13 @@ class Statement:
             if not 0 <= (number := integer(word[1:])) < len(self.arguments):
                 raise InputError(f"there is no argument for {word}")
             return [self.arguments[number]]
+        if (terms := self.variables.words.get(word)) is None and len(
+            terms := self._meant(word)
+        ) <= _FEW_TERMS:
+            self.variables.words[word] = terms
+        return terms
+
+    def _meant(self, word: str) -> Sequence[Term]:
         if (names := self.variables.expand(word)) is not None:
             return names
         if INTEGER.fullmatch(word):

@@ -2,7 +2,9 @@
 
 import math
 import re
-from itertools import product
+from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,6 +16,7 @@ from relcsp.model.arrays import Array
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.values import Domain, Listed
+from relcsp.tabulation.terms import Term
 
 _INDEXES = re.compile(r"(?:\[[^\[\]]*\])+")
 _MOST_DIMENSIONS = 32
@@ -27,6 +30,8 @@ class Variables:
         # The names of an array's cells. A cell that is given no domain is not a variable.
         self._arrays: dict[str, Array] = {}
         self.has_holes = False
+        # What the words that have been read stand for, since most recur.
+        self.words: dict[str, Sequence[Term]] = {}
         self._cells = 0
         self._named_domains: dict[str, Domain] = {}
         self._domains: dict[object, Domain] = {}
@@ -54,7 +59,9 @@ class Variables:
             return [word]
         if (cells := self.select(word)) is None:
             return None
-        names = [name for name in cells.ravel().tolist() if name in self.model.domains]
+        names = cells.ravel().tolist()
+        if self.has_holes:
+            names = list(filter(self.variable_at, names))
         if not names and not cells.ndim:
             raise InputError(f"{word} has no domain, so it is not a variable")
         return names
@@ -91,8 +98,11 @@ class Variables:
         original = self._arrays.get(element.get("as", ""))
         shape = original.shape if original is not None and "size" not in element.attrib else _shape(element)
         self._count(math.prod(shape))
-        indexes = product(*([f"[{i}]" for i in range(size)] for size in shape if all(shape)))
-        names = [name + "".join(index) for index in indexes] if all(shape) else []
+        names = [name] * all(shape)
+        for size in shape if all(shape) else ():
+            limits.check()
+            indexes = [f"[{i}]" for i in range(size)]
+            names = [start + index for start in names for index in indexes]
         self._arrays[name] = np.array(names, object).reshape(shape if all(shape) else (0,) * len(shape))
         domains: list[Domain | None]
         if original is not None:
@@ -105,10 +115,12 @@ class Variables:
         else:
             domains = [self._domain(element, kind)] * len(names)
         self.has_holes |= None in domains
-        for cell, domain in zip(names, domains, strict=True):
+        if not self.model.domains.keys().isdisjoint(names):
+            raise InputError(f"a cell of the array {name!r} is declared twice")
+        for domain, cells in groupby(zip(names, domains, strict=True), itemgetter(1)):
             limits.check()
             if domain is not None:
-                self.model.declare(cell, domain)
+                self.model.declare_all([cell for cell, _ in cells], domain)
 
     def _cell_domains(self, name: str, names: list[str], element: Element, kind: str) -> list[Domain | None]:
         given: dict[str, Domain] = {}

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 from relcsp.formats.xcsp import attributes
 from relcsp.formats.xcsp.constraints import CONSTRAINTS
 from relcsp.formats.xcsp.document import Document
+from relcsp.formats.xcsp.groups import Template
 from relcsp.formats.xcsp.statement import Statement
 from relcsp.formats.xcsp.values import integer
 from relcsp.formats.xcsp.variables import Variables
@@ -30,7 +31,7 @@ class Reader3:
         self.model = Model(language="XCSP")
         self.variables = Variables(document, self.model)
         self.tabulator = Tabulator(self.model, document.bounds)
-        self.identified = {e.attrib["id"]: e for e in document.root.iter() if "id" in e.attrib}
+        self.identified = {e.attrib["id"]: e for e in document.root.iter() if e.get("id")}
 
     def read(self) -> Model:
         root = self.document.root
@@ -70,30 +71,32 @@ class Reader3:
         return Statement(self.tabulator, self.variables, self.identified, element)
 
     def _constraint(self, element: Element) -> None:
-        template, given = _template(element), element.get("id")
-        statement, post = self._statement(template), CONSTRAINTS[template.tag].post
-        if template is element:
-            statement.name = self.document.constraint_name(given, template.tag)
+        stated, given = _template(element), element.get("id")
+        statement, post = self._statement(stated), CONSTRAINTS[stated.tag].post
+        if stated is element:
+            statement.name = self.document.constraint_name(given, stated.tag)
             post(statement)
             return
-        texts = [text for text in template.itertext() if "%" in text]
+        texts = [text for text in stated.itertext() if "%" in text]
         statement.rest = max(map(integer, re.findall(r"%(\d+)", " ".join(texts))), default=-1) + 1
         is_open = any("%..." in text for text in texts)
+        template = self.tabulator.once(Template.key(stated), lambda: Template(statement, post))
         members = self._group(element) if element.tag == "group" else self._slide(element, statement.rest)
         for number, arguments in enumerate(members):
             if len(arguments) > statement.rest and not is_open:
                 raise InputError(f"there are {len(arguments)} arguments for {statement.rest} parameters")
-            statement.arguments = arguments
-            statement.name = self.document.constraint_name(given and f"{given}[{number}]", template.tag)
-            post(statement)
+            template.state(
+                self.document.constraint_name(given and f"{given}[{number}]", stated.tag), arguments
+            )
 
     def _group(self, group: Element) -> Iterator[Sequence[Term]]:
         plain = self._statement(group)
         minds_holes = self.variables.has_holes and _template(group).tag in _INDEXING
-        for element in group.iterfind("args"):
+        for element in group.findall("args"):
+            text = plain.content(self.document.at(element))
             if minds_holes:
-                plain.without_holes(plain.places(plain.content(self.document.at(element))))
-            yield plain.parse(plain.content(self.document.at(element)))
+                plain.without_holes(plain.places(text))
+            yield plain.parse(text)
 
     def _slide(self, slide: Element, parameters: int) -> Iterator[Sequence[Term]]:
         plain, elements = self._statement(slide), slide.findall("list")
