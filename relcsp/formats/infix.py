@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Generic, TypeVar
 
 from relcsp.model import limits
-from relcsp.model.errors import InputError
+from relcsp.model.errors import Error, InputError
 from relcsp.tabulation.bounds import InputLimits
 
 T = TypeVar("T")
@@ -19,8 +19,12 @@ def constraint_name(text: str, line: int) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 40]} ... (line {line})"
 
 
+def located(error: Error, where: object, line: int) -> Error:
+    return type(error)(f"{where}, line {line}: {error}")
+
+
 class Tokens:
-    """Errors name no place: the reader adds the file and the line."""
+    """Errors name no place: the reader adds the file and the line, with `located`."""
 
     def __init__(self, tokens: Sequence[str]) -> None:
         self.tokens, self.position = [*tokens, END], 0

@@ -7,11 +7,11 @@ from functools import partial
 from itertools import combinations
 from pathlib import Path
 
-from relcsp.formats.infix import constraint_name
+from relcsp.formats.infix import constraint_name, located
 from relcsp.formats.uvl.clauses import BOOLEAN, Clauses
 from relcsp.formats.uvl.expressions import ConstraintParser
 from relcsp.formats.uvl.imports import Assembly, Part
-from relcsp.formats.uvl.syntax import Feature, Group, Line, located, parse
+from relcsp.formats.uvl.syntax import Feature, Group, Line, parse
 from relcsp.model import limits
 from relcsp.model.declarations import Model
 from relcsp.model.errors import Error, note, some_of

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from relcsp.formats.infix import located
 from relcsp.formats.source import read_text
-from relcsp.formats.uvl.syntax import Document, Feature, Line, located, parse
+from relcsp.formats.uvl.syntax import Document, Feature, Line, parse
 from relcsp.model.errors import Error, InputError
 from relcsp.tabulation.bounds import InputLimits
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from relcsp.formats.infix import END, Tokens
+from relcsp.formats.infix import END, Tokens, located
 from relcsp.model import limits
 from relcsp.model.errors import Error, InputError, UnsupportedError, suggestion
 
@@ -55,10 +55,6 @@ class Document:
     # Parents come before their children, so the root is first.
     features: list[Feature] = field(default_factory=list)
     constraints: list[Line] = field(default_factory=list)
-
-
-def located(error: Error, where: object, line: int) -> Error:
-    return type(error)(f"{where}, line {line}: {error}")
 
 
 def reference(tokens: Tokens) -> list[str]:
