@@ -16,6 +16,7 @@ TABLE_SUFFIXES = (
 )
 _DIMACS_SUFFIXES = (".cnf", ".dimacs")
 _XCSP_SUFFIXES = (".xml", ".xcsp", ".xcsp3")
+_TEXT_SUFFIXES = (".txt", ".model", "")
 
 
 def read_model(
@@ -49,9 +50,16 @@ def read_model(
         from relcsp.formats.uvl import read_uvl
 
         return read_uvl(text, path, bounds, encoding)
+    if suffix == ".pict" or suffix in _TEXT_SUFFIXES:
+        from relcsp.formats.pict.parameters import is_pict
+        from relcsp.formats.pict.reader import read_pict
+
+        if suffix == ".pict" or is_pict(text):
+            return read_pict(text, str(path), bounds)
     if suffix in _XCSP_SUFFIXES:
         raise InputError(f"{path} is not XML: it starts with {text.lstrip()[:20]!r}")
     raise InputError(
-        f"cannot tell the format of {path}: relcsp reads XCSP, DIMACS CNF, UVL, files named .csv, .tsv, "
-        ".parquet, .arrow, .xlsx or .duckdb, and folders of tables"
+        f"cannot tell the format of {path}: relcsp reads XCSP, DIMACS CNF, UVL, PICT, files named .csv, "
+        ".tsv, .parquet, .arrow, .xlsx or .duckdb, and folders of tables. If it is a table or a PICT model, "
+        "name it .csv or .pict"
     )

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from decimal import Decimal
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -16,9 +15,8 @@ from relcsp.model import limits
 from relcsp.model.declarations import Model
 from relcsp.model.errors import Error, note, some_of
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.constraints import intension
 from relcsp.tabulation.meaning import Meaning
-from relcsp.tabulation.tabulator import Tabulator
+from relcsp.tabulation.rule_tables import RuleTables
 from relcsp.tabulation.terms import call, joined
 
 # A larger group would take too many clauses, one for each two members.
@@ -33,15 +31,15 @@ def read_uvl(text: str, path: Path, bounds: InputLimits, encoding: str | None = 
     for part in assembly.parts:
         reader.state_constraints(part)
     reader.state_costs(path)
-    return reader.tabulator.finished()
+    return reader.model
 
 
 class _Reader:
     def __init__(self, features: Mapping[str, Feature], bounds: InputLimits) -> None:
-        self.features, self.model = features, Model()
+        self.features, self.bounds, self.model = features, bounds, Model()
         for name in features:
             self.model.declare(name, BOOLEAN)
-        self.clauses, self.tabulator = Clauses(self.model), Tabulator(self.model, bounds)
+        self.clauses, self.tables = Clauses(self.model), RuleTables(self.model, bounds)
 
     def state_tree(self, root: str) -> None:
         self.clauses.add(f"{root} is the root", [self.clauses.numbers[root]])
@@ -92,8 +90,11 @@ class _Reader:
         amount = {"or": "at least one", "alternative": "exactly one"}.get(group.kind, group.kind)
         title = f"{parent} has {amount} of {some_of(names)}"
         if least > 1 or (most < len(names) and (most != 1 or len(names) > _MOST_MEMBERS_IN_PAIRS)):
-            within = call("in", joined("add", names), call("range", least, most))
-            intension(self.tabulator, title, call("imp", parent, within))
+            count = joined("add", names)
+            enough = call("ge", count, call("mul", least, parent))
+            self.tables.require(
+                title, call("and", enough, call("le", count, most)), f"the group of {parent!r}"
+            )
             return
         if least:
             add(title, [-above, *members])
@@ -101,16 +102,16 @@ class _Reader:
             add(title, [-first, -second])
 
     def _constraint(self, name: str, line: Line, part: Part) -> None:
-        parser = ConstraintParser(line.text, self.features, part.prefix, self.tabulator.bounds)
+        parser = ConstraintParser(line.text, self.features, part.prefix, self.bounds)
         term = parser.constraint()
         if name in self.model.meanings:
             return
         if parser.is_propositional:
-            self.tabulator.means(name, partial(Meaning.holds, term=term))
+            self.model.meanings[name] = lambda solution: Meaning(solution, {}).holds(term)
             self.clauses.require(name, term)
         else:
-            intension(self.tabulator, name, term)
-        if part.prefix and not Meaning(defaultdict(bool), {}).holds(term):
+            self.tables.require(name, term, "the constraint")
+        if part.prefix and not self.model.meanings[name](defaultdict(bool)):
             note(
                 f"{part.path}, line {line.number}: an imported constraint holds for the whole model, "
                 f"so this one forces {part.root} to be selected"

@@ -1,6 +1,5 @@
-"""UVL's constraints as terms. Its arithmetic is exact, so a number is a ratio of two integer terms."""
+"""UVL's constraints as terms."""
 
-import math
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import reduce
@@ -10,19 +9,17 @@ from relcsp.formats.infix import END, Infix
 from relcsp.formats.uvl.syntax import NUMBER, TOKEN, Feature, reference
 from relcsp.model.errors import InputError, UnsupportedError, suggestion
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.terms import Call, Term, call, joined
+from relcsp.tabulation.terms import Term, call, joined, literal
 
 _LOGIC = {"<=>": "iff", "=>": "imp", "|": "or", "&": "and"}
 _RELATIONS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _RELATION_LEVEL, _SIGN_LEVEL = 4, 7
 
 
-class Ratio(NamedTuple):
-    """`below` is never negative. Where one of the `divisors` is 0, the number has no value."""
+class Number(NamedTuple):
+    """Unlike a bare term, it is no condition."""
 
-    above: Term
-    below: Term = 1
-    divisors: tuple[Term, ...] = ()
+    term: Term
 
 
 class Text(NamedTuple):
@@ -32,7 +29,7 @@ class Text(NamedTuple):
     present: Term = 1
 
 
-Operand = Term | Ratio | Text
+Operand = Term | Number | Text
 
 
 class ConstraintParser(Infix[Operand]):
@@ -63,9 +60,9 @@ class ConstraintParser(Infix[Operand]):
             self.expect(")")
             return inner
         if self.accept("-"):
-            return _product(Ratio(-1), _number(self.expression(_SIGN_LEVEL)))
+            return Number(call("neg", _number(self.expression(_SIGN_LEVEL))))
         if NUMBER.fullmatch(token) and self.prefix + token not in self.features:
-            return Ratio(*Decimal(self.take()).as_integer_ratio())
+            return Number(_constant(Decimal(self.take())))
         if len(token) > 1 and token[0] == "'":
             return Text(self.take()[1:-1])
         parts = reference(self)
@@ -80,8 +77,10 @@ class ConstraintParser(Infix[Operand]):
         if symbol in ("&", "|"):
             return joined(_LOGIC[symbol], map(_condition, operands))
         if symbol in ("+", "-"):
-            signs = (Ratio(-1 if sign == "-" else 1) for sign in ["+", *operators])
-            return self._sum(list(map(_product, signs, map(_number, operands))))
+            signed = zip(["+", *operators], map(_number, operands), strict=True)
+            return Number(
+                joined("add", [call("neg", term) if sign == "-" else term for sign, term in signed])
+            )
         self.allow_depth(len(operators))
         if symbol in _LOGIC:
             return reduce(lambda a, b: call(_LOGIC[symbol], a, b), map(_condition, operands))
@@ -89,9 +88,11 @@ class ConstraintParser(Infix[Operand]):
             if len(operators) > 1:
                 raise InputError("comparisons cannot be chained: join them with &")
             self.is_propositional = False
-            return self._comparison(_RELATIONS[symbol], *operands)
-        factors = zip(["*", *operators], map(_number, operands), strict=True)
-        return reduce(_product, (_inverse(factor) if sign == "/" else factor for sign, factor in factors))
+            return _comparison(_RELATIONS[symbol], *operands)
+        product, *factors = map(_number, operands)
+        for sign, factor in zip(operators, factors, strict=True):
+            product = call("mul" if sign == "*" else "/", product, factor)
+        return Number(product)
 
     def _named(self, parts: list[str]) -> Operand:
         """A feature, or one of its attributes, which counts only while the feature is selected."""
@@ -116,26 +117,22 @@ class ConstraintParser(Infix[Operand]):
             case str(text):
                 return Text(text, name)
             case Decimal() as number:
-                return _product(Ratio(*number.as_integer_ratio()), Ratio(name))
+                return Number(call("mul", _constant(number), name))
         raise UnsupportedError(f"the attribute {key!r} of {name!r} is a list, which a constraint cannot use")
 
-    def _function(self, name: str) -> Ratio:
+    def _function(self, name: str) -> Number:
         if name in ("sum", "avg"):
             holders, key = self._holders()
-            total = self._sum([_number(self._attribute(holder, key)) for holder in holders])
-            count = joined("add", holders)
-            return total if name == "sum" else _product(total, Ratio(1, count, (count,)))
+            total = joined("add", [_number(self._attribute(holder, key)) for holder in holders])
+            return Number(total if name == "sum" else call("/", total, joined("add", holders)))
         if name not in ("len", "floor", "ceil"):
             raise UnsupportedError(f"the function {name!r} is not supported")
         argument = self.expression()
         if name == "len":
             if not isinstance(argument, Text):
                 raise InputError("len takes text")
-            return Ratio(_times(len(argument.text), argument.present))
-        above, below, divisors = _number(argument)
-        relation, step = ("lt", -1) if name == "floor" else ("gt", 1)
-        rest = call(relation, call("mod", above, below), 0)
-        return Ratio(call("add", call("div", above, below), _times(step, rest)), 1, divisors)
+            return Number(call("mul", len(argument.text), argument.present))
+        return Number(call(name, _number(argument)))
 
     def _holders(self) -> tuple[list[str], str]:
         """For `Price` or `Root, Price`: the features that have the attribute, in all or under Root."""
@@ -152,53 +149,29 @@ class ConstraintParser(Infix[Operand]):
             raise InputError(f"no feature has the attribute {key!r}{suggestion(key, known)}")
         return [feature.name for feature in within if key in feature.attributes], key
 
-    def _sum(self, numbers: list[Ratio]) -> Ratio:
-        scale = math.lcm(*(n.below for n in numbers if isinstance(n.below, int) and n.below))
-        varying = list(dict.fromkeys(n.below for n in numbers if not isinstance(n.below, int)))
-        self.allow_depth(len(varying))
-        terms = []
-        for above, below, _ in numbers:
-            factor = scale // (below or 1) if isinstance(below, int) else scale
-            terms.append(_times(factor, above, *(other for other in varying if other != below)))
-        divisors = tuple(divisor for number in numbers for divisor in number.divisors)
-        return Ratio(joined("add", terms), _times(scale, *varying), divisors)
 
-    def _comparison(self, relation: str, left: Operand, right: Operand) -> Term:
-        if isinstance(left, Text) and isinstance(right, Text):
-            if relation not in ("eq", "ne"):
-                raise InputError("text can only be compared with == and !=")
-            numbers = {left.text: 1, right.text: 2, "": 0}
-            return call(relation, *(_times(numbers[side.text], side.present) for side in (left, right)))
-        above, _, divisors = self._sum([_number(left), _product(Ratio(-1), _number(right))])
-        return joined("and", [*(call("ne", divisor, 0) for divisor in divisors), call(relation, above, 0)])
+def _comparison(relation: str, left: Operand, right: Operand) -> Term:
+    if not isinstance(left, Text) or not isinstance(right, Text):
+        return call(relation, _number(left), _number(right))
+    if relation not in ("eq", "ne"):
+        raise InputError("text can only be compared with == and !=")
+    numbers = {left.text: 1, right.text: 2, "": 0}
+    return call(relation, *(call("mul", numbers[side.text], side.present) for side in (left, right)))
 
 
 def _condition(operand: Operand) -> Term:
-    if isinstance(operand, Ratio | Text):
-        kind = "a number" if isinstance(operand, Ratio) else "text"
+    if isinstance(operand, Number | Text):
+        kind = "a number" if isinstance(operand, Number) else "text"
         raise InputError(f"{kind} stands where a condition is needed: compare it with something")
     return operand
 
 
-def _number(operand: Operand) -> Ratio:
+def _number(operand: Operand) -> Term:
+    """A condition is 1 or 0."""
     if isinstance(operand, Text):
         raise InputError(f"the text {operand.text!r} stands where a number is needed")
-    return operand if isinstance(operand, Ratio) else Ratio(operand)
+    return operand.term if isinstance(operand, Number) else operand
 
 
-def _times(*factors: Term) -> Term:
-    constant = math.prod(factor for factor in factors if isinstance(factor, int))
-    unknown = [factor for factor in factors if not isinstance(factor, int)]
-    return joined("mul", unknown if constant == 1 else [constant, *unknown])
-
-
-def _product(a: Ratio, b: Ratio) -> Ratio:
-    return Ratio(_times(a.above, b.above), _times(a.below, b.below), a.divisors + b.divisors)
-
-
-def _inverse(number: Ratio) -> Ratio:
-    above, below, divisors = number
-    if isinstance(above, int):
-        return Ratio(_times(-1 if above < 0 else 1, below), abs(above), (*divisors, above))
-    sign = Call("if", (call("lt", above, 0), -1, 1))
-    return Ratio(_times(sign, below), call("abs", above), (*divisors, above))
+def _constant(number: Decimal) -> Term:
+    return int(number) if number == int(number) else literal(number)

@@ -1,0 +1,1 @@
+"""Test plans: few solutions in which every possible tuple of values occurs."""

@@ -1,0 +1,76 @@
+"""The kernels that Python calls. They are in one module, so that they are compiled once and together.
+
+Those that take `until` return when that much work has been done, and a later call goes on from there.
+"""
+
+from relcsp.counting.oracle import REFUTED, SATISFIED
+from relcsp.counting.propagation import FAILS, Propagator
+from relcsp.covering.completing import Completer, assume, exclude, retreat, truth_of
+from relcsp.covering.growing import accept_row, draft_row, list_missing
+from relcsp.covering.shrinking import Shrinker, drop_row, step, survey
+from relcsp.covering.tally import Tally, add_hard, missing_tuple
+from relcsp.kernels.jit import entry, tail
+
+
+@entry
+def exclude_values(c: Completer, p: Propagator, count: int) -> bool:
+    """They are given in the order's place."""
+    return exclude(p, c.order, count)
+
+
+@entry
+def draft(s: Tally, c: Completer, p: Propagator, count: int) -> int:
+    """A row with the first values of `current`."""
+    return draft_row(s, c, p, s.current, count)
+
+
+@entry
+def accept(s: Tally) -> None:
+    accept_row(s)
+
+
+@entry
+def grow(s: Tally, c: Completer, p: Propagator, until: int) -> bool:
+    """Add rows while there is capacity. False if the last missing tuple is too hard to decide."""
+    while p.work < until and s.rows < s.capacity and (s.missing_count or not s.swept):
+        if not s.swept and s.missing_count + s.value_count <= s.missing_room:
+            list_missing(s, c, p)
+            continue
+        wanted = missing_tuple(s, s.missing_count - 1)
+        outcome = draft_row(s, c, p, wanted, s.strength)
+        if outcome == SATISFIED:
+            add_hard(s, wanted)
+            accept_row(s)
+        elif outcome == REFUTED:
+            s.missing_count -= 1
+            s.refuted += 1
+        else:
+            return False
+    return True
+
+
+@entry
+def count_covered(s: Tally, h: Shrinker, p: Propagator, with_losses: int, until: int) -> None:
+    while p.work < until and not s.swept:
+        survey(s, h, p, with_losses)
+
+
+@entry
+def drop(s: Tally, h: Shrinker, p: Propagator, row: int) -> None:
+    drop_row(s, h, p, row)
+
+
+@entry
+def repair(s: Tally, h: Shrinker, c: Completer, p: Propagator, until: int) -> None:
+    while p.work < until and 0 < s.missing_count <= s.missing_room:
+        step(s, h, c, p)
+
+
+@entry
+def find_clashes(s: Tally, c: Completer, p: Propagator, first: int) -> None:
+    """Mark the hard tuples that propagation from one of them refutes."""
+    assume(c, p, tail(s.hard, first * s.strength), s.strength)
+    for index in range(s.hard_count * s.strength):
+        if truth_of(p, s.hard[index]) == FAILS:
+            s.clashes[first * s.hard_count + index // s.strength] = 1
+    retreat(c, p, 0)

@@ -1,0 +1,1 @@
+"""The models of PICT, the pairwise testing tool: parameters with their values, and constraints."""

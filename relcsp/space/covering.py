@@ -1,0 +1,147 @@
+"""Test plans, between the user's names and values and the planners' codes."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relcsp.covering.layout import tuple_counts
+from relcsp.covering.planner import Planner
+from relcsp.covering.planning import make_plans
+from relcsp.formats.pict.parameters import NEGATIVE_MARK, ONE_NEGATIVE
+from relcsp.model import limits
+from relcsp.model.arrays import Array
+from relcsp.model.errors import InputError, TooLargeError, note, some_of
+from relcsp.model.network import Network
+from relcsp.model.values import whole
+from relcsp.space.selection import Selection
+
+
+class Task(NamedTuple):
+    network: Network
+    columns: list[int]
+    strength: int
+
+
+def cover(
+    selection: Selection,
+    strength: int,
+    variables: Iterable[str] | None,
+    keep: Any,
+    seed: int,
+    until_time_is_up: bool,
+    stats: dict[str, Any] | None,
+) -> Array:
+    """The plan's codes, of shape (variables, rows), with the kept rows first."""
+    seed, columns = whole(seed, "the seed"), selection.numbers(variables)
+    if not whole(strength, "the strength"):
+        raise InputError("the strength must be 1 or more: 2 covers every pair of values")
+    if not columns:
+        raise InputError("name at least one variable")
+    strength = min(int(strength), len(columns))
+    kept = {} if keep is None else _kept_rows(selection, keep)
+    planners = [Planner(*task, seed) for task in _tasks(selection, columns, strength)]
+    _require_listed_values(selection, planners)
+    places = _place(kept, planners)
+    covered = make_plans(planners, until_time_is_up)
+
+    for planner, own in zip(planners, places, strict=True):
+        own += [max(kept, default=0) + 1] * (len(planner.rows) - len(own))
+    rows = np.concatenate([planner.rows for planner in planners])
+    sizes = [selection.codebook.variables[number].domain.size for number in columns]
+    ({} if stats is None else stats).update(
+        rows=len(rows),
+        strength=strength,
+        covered=covered,
+        impossible=tuple_counts(sizes, strength)[-1][-1] - covered,
+        lower_bound=sum(planner.lower_bound for planner in planners),
+    )
+    return rows[np.concatenate(places).argsort(kind="stable")].T
+
+
+def _tasks(selection: Selection, columns: list[int], strength: int) -> Iterator[Task]:
+    """A row with one of PICT's negative values tests nothing else, so each such value has its own plan."""
+    network, variables = selection.network, selection.codebook.variables
+    marked = {v for c in network.constraints if c.name == ONE_NEGATIVE for v in c.scope if v < len(variables)}
+    negatives = {
+        number: np.array([value.startswith(NEGATIVE_MARK) for value in variables[number].values])
+        for number in sorted(marked)
+        if variables[number].domain.kind == "text"
+        and (number in columns or number not in selection.positions)
+    }
+    yield Task(
+        network.restricted({v: (~is_in).nonzero()[0] for v, is_in in negatives.items()}), columns, strength
+    )
+    for number in filter(negatives.__contains__, columns):
+        others = [column for column in columns if column != number]
+        for code in negatives[number].nonzero()[0]:
+            held = network.restricted({number: code[None]})
+            yield Task(held, others, strength - 1) if strength > 1 else Task(held, [number], 1)
+
+
+def _require_listed_values(selection: Selection, planners: Sequence[Planner]) -> None:
+    """The unmentioned values of a very large domain share one code, which a plan would take for one value."""
+    for planner in planners:
+        for number in planner.columns:
+            variable = selection.codebook.variables[number]
+            if variable.rest and planner.is_possible(number, variable.size - 1):
+                raise TooLargeError(
+                    f"the variable {variable.name!r} has {variable.domain.size:,} values, too many to cover: "
+                    "declare fewer, or leave it out of the variables"
+                )
+
+
+def _kept_rows(selection: Selection, keep: Any) -> dict[int, dict[int, int]]:
+    """Codes by variable, by the row's number. What the problem no longer has is left open, with a note."""
+    codebook, rows = selection.codebook, _records(keep)
+    names = dict.fromkeys(name for row in rows for name in row if name not in selection.base.extras.details)
+    if unknown := [str(name) for name in names if name not in codebook.visible]:
+        if len(unknown) == len(names):
+            raise InputError(f"the rows to keep name no variable: their columns are {some_of(unknown)}")
+        note(f"the rows to keep have columns that are no variables, which are ignored: {some_of(unknown)}")
+    kept: dict[int, dict[int, int]] = {}
+    lost: dict[str, None] = {}
+    for place, row in enumerate(rows, 1):
+        limits.check()
+        for name in row.keys() & codebook.visible.keys():
+            number, value = codebook.visible[name], row[name]
+            try:
+                spelled = codebook.spell(number, np.array([codebook.variables[number].position(value)]))
+            except InputError:
+                if value is not None and value == value and value != "":
+                    lost[f"{name} = {value}"] = None
+                continue
+            kept.setdefault(place, {}).update(
+                zip(codebook.carriers(number), spelled[:, 0].tolist(), strict=True)
+            )
+    if lost:
+        note(
+            f"the rows to keep have values that no longer exist, which are replaced: {some_of(sorted(lost))}"
+        )
+    return {place: dict(sorted(codes.items())) for place, codes in kept.items()}
+
+
+def _records(keep: Any) -> list[Mapping[str, Any]]:
+    if isinstance(keep, list | tuple) and all(isinstance(row, Mapping) for row in keep):
+        return list(keep)
+    import pyarrow as pa
+
+    try:
+        return pa.table(keep).to_pylist()
+    except (TypeError, ValueError, pa.ArrowException):
+        raise InputError(
+            f"the rows to keep are a frame or a list of dicts, not {type(keep).__name__}"
+        ) from None
+
+
+def _place(kept: Mapping[int, Mapping[int, int]], planners: Sequence[Planner]) -> list[list[int]]:
+    """Give each row to the planner that it fits. For each planner, the numbers of its rows."""
+    places: list[list[int]] = [[] for _ in planners]
+    broken: list[int] = []
+    for place, codes in kept.items():
+        takers = (own for planner, own in zip(planners, places, strict=True) if planner.keep(codes))
+        next(takers, broken).append(place)
+    if broken:
+        shown = ", ".join(map(str, broken[:10])) + f" and {len(broken) - 10:,} more" * (len(broken) > 10)
+        note(f"these rows to keep break a constraint or a choice, and are left out: {shown}")
+    return places
