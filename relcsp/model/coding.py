@@ -12,7 +12,7 @@ from relcsp.model.codebook import Codebook, Rest, Variable
 from relcsp.model.declarations import Listing, Model
 from relcsp.model.deferred import StatedSum
 from relcsp.model.errors import InputError, UnsupportedError
-from relcsp.model.far import FarColumn, FarRows, FarTable, Recoding
+from relcsp.model.far import FarColumn, FarRows, far_table
 from relcsp.model.garbage import uncollected
 from relcsp.model.network import Constraint, Distinct, Network, Objective, Sum
 from relcsp.model.rows import Column, Rows
@@ -238,20 +238,13 @@ class _Lookup(NamedTuple):
 
 
 def _code_far(rows: FarRows, variables: list[Variable]) -> Table:
-    codings: dict[int, Recoding | int] = {}
-    drops = False
+    coded: list[int | tuple[Array, tuple[Array, ...]]] = []
     for column, variable in zip(rows.columns, variables, strict=True):
         ranges = variable.domain.ranges if isinstance(variable.domain, Ranges) and not variable.rest else ()
-        if (
-            column.bounds
-            and len(ranges) == 1 == ranges[0].step
-            and all(end in ranges[0] for end in column.bounds)
-        ):
-            codings[column.index] = ranges[0].start
-        else:
-            codes = _code_cells(column, variable)[0]
-            codings[column.index], drops = column.recoding(codes), drops or bool(codes.min() < 0)
-    return FarTable(rows.columns[0].origin, codings, tuple(variable.size for variable in variables), drops)
+        is_run = len(ranges) == 1 == ranges[0].step
+        fits = is_run and column.bounds and all(end in ranges[0] for end in column.bounds)
+        coded.append(ranges[0].start if fits else _code_cells(column, variable))
+    return far_table(rows, coded, [variable.size for variable in variables])
 
 
 def _code_cells(column: Column, variable: Variable) -> tuple[Array, tuple[Array, ...]]:

@@ -13,5 +13,9 @@ def uncollected() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # This counts the new objects as old ones, or the next collection would scan them all.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()

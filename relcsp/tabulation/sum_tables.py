@@ -269,7 +269,10 @@ class SumTables:
         for term, factor in coefficients.items():
             if isinstance(term, str):
                 groups.setdefault(term, []).append((term, factor))
-            elif scope := variables_of(term := self.tabulator.unary(term)):
+                continue
+            if len(scope := variables_of(term)) > 1:
+                scope = variables_of(term := self.tabulator.unary(term))
+            if scope:
                 groups.setdefault(scope[0], []).append((term, factor))
             else:
                 constant += factor * int(evaluate(term, {}))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
+from operator import itemgetter
 from xml.etree.ElementTree import Element
 
 from relcsp.formats.xcsp.statement import Statement
@@ -16,6 +17,11 @@ from relcsp.tabulation.terms import Call, Term, variables_of
 _WORD = re.compile(r"[^\s(){},]+")
 # These hold no variables, and may be huge.
 _DATA = ("supports", "conflicts", "transitions")
+# A recipe remembers this many outcomes of its meaning, if it has few variables.
+_MOST_KNOWN, _SHORT = 2**12, 4
+
+# Picks a scope from a member's terms.
+_Picker = Callable[[tuple[Term, ...]], tuple[str, ...]]
 
 
 @dataclass
@@ -24,31 +30,41 @@ class _Recipe:
 
     fixed: list[str]
     hidden: list[Domain]
-    listings: list[tuple[list[int], Listing]]
-    deferred: list[tuple[list[int], Deferred]]
-    # The member's meaning, and the places and names of the variables that it reads.
+    listings: list[tuple[_Picker, Listing]]
+    deferred: list[tuple[_Picker, Deferred]]
+    # The member's meaning, and the variables that it reads.
     meaning: Callable[[Solution], bool] | None
-    places: list[int]
     names: list[str]
+    reads: _Picker
     _known: dict[tuple, bool] = field(default_factory=dict)
 
-    def add(self, model: Model, name: str, arguments: Sequence[Term]) -> None:
-        terms: list = [*arguments, *self.fixed, *map(model.hide, self.hidden)]
-        for places, (_, _, rows, forbidden) in self.listings:
-            model.listings.append(Listing(name, tuple([terms[i] for i in places]), rows, forbidden))
-        for places, stated in self.deferred:
-            model.deferred.append(stated._replace(name=name, scope=tuple([terms[i] for i in places])))
+    def add(self, model: Model, name: str, terms: tuple[Term, ...]) -> None:
+        if self.fixed or self.hidden:
+            terms = (*terms, *self.fixed, *map(model.hide, self.hidden))
+        for scope, (_, _, rows, forbidden) in self.listings:
+            model.listings.append(Listing(name, scope(terms), rows, forbidden))
+        for scope, stated in self.deferred:
+            model.deferred.append(stated._replace(name=name, scope=scope(terms)))
         if self.meaning:
-            model.meanings[name] = partial(self._holds, terms)
+            model.meanings[name] = partial(_Recipe._holds, self, self.reads(terms))
 
-    def _holds(self, terms: list[str], solution: Solution) -> bool:
-        values = tuple([solution[terms[i]] for i in self.places])
+    def _holds(self, variables: tuple[str, ...], solution: Solution) -> bool:
+        values = tuple(map(solution.__getitem__, variables))
         if (found := self._known.get(values)) is None:
             assert self.meaning is not None
             found = self.meaning(dict(zip(self.names, values, strict=True)))
-            if len(values) <= 4 and len(self._known) < 2**12:
+            if len(values) <= _SHORT and len(self._known) < _MOST_KNOWN:
                 self._known[values] = found
         return found
+
+
+def _picker(variables: Sequence[str], places: dict[str, int]) -> _Picker:
+    found = list(map(places.__getitem__, variables))
+    return (
+        itemgetter(*found)
+        if len(found) > 1
+        else itemgetter(slice(found[0], found[0] + 1) if found else slice(0))
+    )
 
 
 class Template:
@@ -67,8 +83,8 @@ class Template:
         return tuple((part.tag, *part.items(), part.text if not len(part) else "") for part in element.iter())
 
     def state(self, name: str, arguments: Sequence[Term]) -> None:
-        domains = self.model.domains
-        key: tuple = tuple([domains.get(term, term) for term in arguments])  # type: ignore[arg-type]
+        domains: dict = self.model.domains
+        key: tuple = tuple(map(domains.get, arguments, arguments))
         if len(distinct := set(arguments)) < len(arguments) or not self.fixed.keys().isdisjoint(distinct):
             firsts: dict[Term, int] = {}
             shared = (
@@ -76,7 +92,7 @@ class Template:
             )
             key = (key, *shared)
         if recipe := self._recipes.get(key):
-            recipe.add(self.model, name, arguments)
+            recipe.add(self.model, name, tuple(arguments))
             return
         marks = len(self.model.listings), len(self.model.deferred), len(domains)
         self.statement.name, self.statement.arguments = name, arguments
@@ -102,9 +118,9 @@ class Template:
         return _Recipe(
             list(self.fixed),
             list(filter(None, map(model.domains.get, hidden))),
-            [([places[variable] for variable in listing.scope], listing) for listing in added[0]],
-            [([places[variable] for variable in stated.scope], stated) for stated in added[1]],
+            [(_picker(listing.scope, places), listing) for listing in added[0]],
+            [(_picker(stated.scope, places), stated) for stated in added[1]],
             model.meanings.get(name),
-            [places[variable] for variable in names],
             names,
+            _picker(names, places),
         )

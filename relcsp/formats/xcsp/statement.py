@@ -60,9 +60,11 @@ class Statement:
         """Terms, which may be sets and ranges."""
         if _PUNCTUATION.search(text):
             return parse_terms(text, self._resolve, self.tabulator.bounds)
+        words, known = text.split(), self.variables.words
+        if all(map(self.tabulator.model.domains.__contains__, words)):
+            return list(words)
         terms: list[Term] = []
-        known = self.variables.words
-        for word in text.split():
+        for word in words:
             terms += known.get(word) or self._resolve(word)
             if len(terms) > _FEW_TERMS:
                 limits.check()

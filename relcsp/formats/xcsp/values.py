@@ -1,6 +1,7 @@
 """Integers, ranges and domains as XCSP writes them."""
 
 import re
+from functools import lru_cache
 
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.model.runs import united
@@ -20,6 +21,7 @@ def integer(word: str) -> int:
     return int(word)
 
 
+@lru_cache(maxsize=4096)
 def interval(word: str) -> range:
     """`3..5`, or a single integer."""
     low, dots, high = word.partition("..")

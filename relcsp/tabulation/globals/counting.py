@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from relcsp.model import limits
 from relcsp.tabulation.constraints import Condition, Terms, defined, require_same_length
 from relcsp.tabulation.meaning import Meaning
+from relcsp.tabulation.sum_tables import SumTables
 from relcsp.tabulation.tabulator import Tabulator
 from relcsp.tabulation.terms import Term, call, joined
 
@@ -34,7 +35,8 @@ def distinct_values(tabulator: Tabulator, name: str, terms: Terms, excepted: Seq
     """The number of values that the terms take."""
     takers = _takers(tabulator, _unary(tabulator, name, terms))
     kept = (found for value, found in takers.items() if value not in excepted)
-    return joined("add", [joined("or", found.values()) for found in kept])
+    sums = SumTables(tabulator)
+    return joined("add", [sums.define(call("ge", joined("add", found.values()), 1)) for found in kept])
 
 
 def n_values(
