@@ -6,28 +6,26 @@ rows, whose sets have n log n members in all.
 """
 
 import math
-from collections.abc import Mapping
-from functools import reduce
 
 import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array, sorted_distinct
-from relcsp.model.errors import UnsupportedError
 from relcsp.model.table import Table
-from relcsp.tabulation.rewriting import by_scope, negation
+from relcsp.model.values import Ranges
+from relcsp.tabulation.drafts import grid_columns
+from relcsp.tabulation.rewriting import by_scope
+from relcsp.tabulation.spans import Span, slopes, span
 from relcsp.tabulation.terms import ASSOCIATIVE, COLLECTIONS, Call, Term, is_call, variables_of
-from relcsp.tabulation.vectors import evaluate
+from relcsp.tabulation.vectors import evaluate, tabled
 from relcsp.tabulation.workspace import Workspace
-
-# The least and the greatest value in each box.
-Span = tuple[Array, Array]
 
 # A variable is wide if the condition tells more classes of its values apart than this.
 _NARROW = 64
 _MOST_WIDE = 2
 _MOST_NARROW_CASES = 2**12
 _MOST_BOXES = 2**22
+_CHUNK = 2**15
 
 
 class _Axis:
@@ -60,28 +58,77 @@ class _Axis:
         return np.where(is_set, size + distinct.searchsorted(keys), self.order[first]), sets
 
 
-def boxes(workspace: Workspace, core: Term) -> Table | None:
-    """The disjoint rows where the condition holds, or None if bounds settle too little of it."""
-    scope = variables_of(core)
-    parts: dict[Term, str] = {}
-    outline = _outline(core, parts)
-    try:
-        by_variable: dict[str, dict[str, Array]] = {variable: {} for variable in scope}
+class Outline:
+    """A condition on several variables, over the classes of their values."""
+
+    def __init__(self, workspace: Workspace, core: Term) -> None:
+        self.workspace, self.scope = workspace, variables_of(core)
+        parts: dict[Term, str] = {}
+        self.term = _outline(core, parts)
+        by_variable: dict[str, dict[str, Array]] = {variable: {} for variable in self.scope}
         for part, name in parts.items():
-            by_variable[variables_of(part)[0]][name] = workspace.grid(part, variables_of(part)).astype(
-                np.int64
-            )
-        axes = list(map(_Axis, by_variable.values()))
-        narrow = [axis.count for axis in axes if axis.count <= _NARROW]
-        if len(axes) - len(narrow) > _MOST_WIDE or math.prod(narrow) > _MOST_NARROW_CASES:
+            own = variables_of(part)
+            by_variable[own[0]][name] = workspace.grid(part, own).astype(np.int64)
+        self.axes = list(map(_Axis, by_variable.values()))
+        self.wide = sum(axis.count > _NARROW for axis in self.axes)
+
+    def boxes(self) -> Table | None:
+        """The disjoint rows where the condition holds, or None if bounds settle too little of it."""
+        cases = math.prod(axis.count for axis in self.axes if axis.count <= _NARROW)
+        if self.wide > _MOST_WIDE or cases > _MOST_NARROW_CASES:
             return None
-        found = _settled(outline, axes, min(_MOST_BOXES, workspace.bounds.max_rule))
-    except UnsupportedError:
+        found = _settled(self.term, self.axes, min(_MOST_BOXES, self.workspace.bounds.max_rule))
+        if found is None:
+            return None
+        cells, sets = zip(
+            *(axis.column(*own) for axis, own in zip(self.axes, found, strict=True)), strict=True
+        )
+        return Table(np.array(cells), tuple(self.workspace.sizes(self.scope)), sets)
+
+    def threshold(self) -> tuple[Term, Term] | None:
+        """A rank of one variable and a function of the others: the condition is that the first is less.
+
+        None unless the condition is monotone in some variable, and the others have few enough combinations.
+        """
+        whole = {name: (v.min(), v.max()) for axis in self.axes for name, v in axis.parts.items()}
+        for axis in sorted(self.axes, key=lambda axis: -axis.count):
+            others = [other for other in self.axes if other is not axis]
+            if math.prod(len(other.order) for other in others) > self.workspace.bounds.max_rule:
+                continue
+            steps = {
+                name: set(np.sign(np.diff(values)).tolist()) - {0} for name, values in axis.parts.items()
+            }
+            if len(ways := slopes(self.term, whole, steps)) < 2:
+                ranks = np.arange(axis.count)[:: -1 if 1 in ways else 1]
+                arguments = [self._rank(other, np.arange(other.count)) for other in others]
+                domains = [Ranges([range(other.count)]) for other in others]
+                return self._rank(axis, ranks), tabled(self._holding(axis, ranks, others), domains, arguments)
         return None
-    if found is None:
-        return None
-    cells, sets = zip(*(axis.column(*own) for axis, own in zip(axes, found, strict=True)), strict=True)
-    return Table(np.array(cells), tuple(workspace.sizes(scope)), sets)
+
+    def _rank(self, axis: _Axis, ranks: Array) -> Term:
+        variable = self.scope[self.axes.index(axis)]
+        by_position = ranks.repeat(np.diff(axis.starts))[np.argsort(axis.order)]
+        return tabled(by_position, [self.workspace.domain(variable)], [variable])
+
+    def _holding(self, axis: _Axis, ranks: Array, others: list[_Axis]) -> Array:
+        """For each combination of the others, how many classes of the axis hold, by bisection."""
+        counts = [other.count for other in others]
+        self.workspace.allow_work(total := math.prod(counts))
+        found, ranked = (
+            np.zeros(total, np.int64),
+            {name: values[ranks] for name, values in axis.parts.items()},
+        )
+        for start in range(0, total, _CHUNK):
+            columns = grid_columns(np.arange(start, min(start + _CHUNK, total)), counts)
+            values = {
+                n: v[c] for other, c in zip(others, columns, strict=True) for n, v in other.parts.items()
+            }
+            held = found[start : start + _CHUNK]
+            for level in reversed(range(axis.count.bit_length())):
+                tried = held + ((1 << level) - 1)
+                values |= {name: own.take(tried, mode="clip") for name, own in ranked.items()}
+                held += ((evaluate(self.term, values) != 0) & (tried < axis.count)) * (1 << level)
+        return found
 
 
 def _outline(term: Term, parts: dict[Term, str]) -> Term:
@@ -100,7 +147,7 @@ def _settled(outline: Term, axes: list[_Axis], budget: int) -> Array | None:
     runs, found = np.zeros((len(axes), 1), np.int64), []
     while True:
         spans = {name: s for axis, own in zip(axes, runs, strict=True) for name, s in axis.spans(own).items()}
-        surely, perhaps = (np.broadcast_to(end != 0, runs.shape[1]) for end in _span(outline, spans))
+        surely, perhaps = (np.broadcast_to(end != 0, runs.shape[1]) for end in span(outline, spans))
         levels = np.array([[axis.level] for axis in axes])
         found.append(np.stack(np.broadcast_arrays(levels, runs[:, surely]), axis=1))
         if not (runs := runs[:, perhaps & ~surely]).size:
@@ -114,72 +161,3 @@ def _settled(outline: Term, axes: list[_Axis], budget: int) -> Array | None:
         runs = runs.repeat(2, axis=1)
         runs[i] = 2 * runs[i] + np.arange(runs.shape[1]) % 2
         runs = runs[:, runs[i] << axes[i].level < axes[i].count]
-
-
-def _applied(operator: str, *arrays: Array) -> Array:
-    names = tuple(map(str, range(len(arrays))))
-    return evaluate(Call(operator, names), dict(zip(names, arrays, strict=True))).astype(np.int64)
-
-
-def _corners(operator: str, left: Span, right: Span) -> Span:
-    results = [_applied(operator, a, b) for a in left for b in right]
-    return reduce(np.minimum, results), reduce(np.maximum, results)
-
-
-def _span(term: Term, parts: Mapping[str, Span]) -> Span:
-    """Exact for a box of one combination."""
-    if not isinstance(term, Call):
-        return parts[term] if isinstance(term, str) else (np.array(term), np.array(term))
-    name, arguments = term
-    if name in ("ne", "notin", "gt", "ge"):
-        low, high = _span(negation(term), parts)
-        return 1 - high, 1 - low
-    if name == "in":
-        return _membership(_span(arguments[0], parts), arguments[1])
-    spans = [_span(argument, parts) for argument in arguments]
-    lows, highs = zip(*spans, strict=True)
-    if name in ("add", "min", "max", "and", "or"):
-        return _applied(name, *lows), _applied(name, *highs)
-    if name == "mul":
-        return reduce(lambda left, right: _corners("mul", left, right), spans)
-    if name in ("lt", "le"):
-        return _applied(name, highs[0], lows[1]), _applied(name, lows[0], highs[1])
-    if name == "eq":
-        meets = (lows[0] <= highs[1]) & (lows[1] <= highs[0])
-        return (meets & (lows[0] == highs[0]) & (lows[1] == highs[1])) * 1, meets * 1
-    if name == "if":
-        never, always = (lows[0] == 0) & (highs[0] == 0), (lows[0] > 0) | (highs[0] < 0)
-        low, high = (
-            np.where(always, ends[1], np.where(never, ends[2], pick(ends[1], ends[2])))
-            for ends, pick in ((lows, np.minimum), (highs, np.maximum))
-        )
-        return low, high
-    return _piecewise(term, spans)
-
-
-def _piecewise(term: Call, spans: list[Span]) -> Span:
-    """Operators that are monotone only in places."""
-    name, (low, high) = term.operator, spans[0]
-    sizes = np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
-    if name == "abs":
-        return sizes
-    if name == "pow" and isinstance(exponent := term.arguments[1], int) and exponent >= 0:
-        return _corners(name, spans[0] if exponent % 2 else sizes, spans[1])
-    if name in ("div", "mod") and (spans[1][0] > 0).all():
-        least, most = _corners("div", *spans)
-        if name == "div":
-            return least, most
-        is_smooth, limit = (least == most) & (spans[1][0] == spans[1][1]), spans[1][1] - 1
-        first, last = _corners(name, *spans)
-        return np.where(is_smooth, first, -limit * (low < 0)), np.where(is_smooth, last, limit * (high > 0))
-    raise UnsupportedError("no bounds are known")
-
-
-def _membership(span: Span, collection: Term) -> Span:
-    assert isinstance(collection, Call)
-    listed, (low, high) = sorted_distinct(np.array(collection.arguments, np.int64)), span
-    if collection.operator == "range":
-        first, last = collection.arguments
-        return ((first <= low) & (high <= last)) * 1, ((first <= high) & (low <= last)) * 1
-    inside = listed.searchsorted(high, "right") - listed.searchsorted(low)
-    return (inside > high - low) * 1, (inside > 0) * 1

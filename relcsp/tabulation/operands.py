@@ -10,7 +10,7 @@ import numpy as np
 from relcsp.model.arrays import Array
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, suggestion
-from relcsp.model.values import Domain, Ranges, value_array
+from relcsp.model.values import Domain, Listed, Ranges, value_array
 from relcsp.tabulation.bounds import InputLimits
 from relcsp.tabulation.exact import NULL, Number, Truth, plus
 from relcsp.tabulation.sql_functions import Indexed, Operand, Query, Sql
@@ -28,7 +28,7 @@ _MOST_TRIED = 2**20
 
 @cache
 def _positions(size: int) -> Domain:
-    return Ranges([range(size)])
+    return Listed(np.arange(size))
 
 
 class _Scratch(Model):

@@ -4,23 +4,35 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from relcsp.engines.layout import MOST_VALUES_IN_SETS
 from relcsp.model import limits
 from relcsp.model.declarations import Listing, Model, Solution
 from relcsp.model.errors import InputError, LimitError, TimeUpError, UnsupportedError, note
 from relcsp.model.rows import Column, Rows
+from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Value, rounded
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
-from relcsp.tabulation.boxes import boxes
+from relcsp.tabulation.boxes import Outline
 from relcsp.tabulation.exact import Truth, either, opposite
 from relcsp.tabulation.lowering import Lowering
 from relcsp.tabulation.meaning import Meaning
 from relcsp.tabulation.operands import Operands
-from relcsp.tabulation.rewriting import by_scope
-from relcsp.tabulation.terms import Term, is_call, parts_of, pattern_of, variables_of
+from relcsp.tabulation.rewriting import by_scope, difference, linear_form
+from relcsp.tabulation.terms import (
+    COMPARISONS,
+    MEMBERSHIPS,
+    Call,
+    Term,
+    call,
+    is_call,
+    parts_of,
+    pattern_of,
+    variables_of,
+)
 from relcsp.tabulation.vectors import evaluate_exactly
 
 # People read the tables of their rules, so a clause on so few variables is one table, if that can be small.
@@ -39,7 +51,10 @@ class _Made(NamedTuple):
 
 
 class RuleTables:
-    """The variables that rules use must be declared in `model`. What is made goes there, or into `target`."""
+    """The variables that rules use must be declared in `model`. What is made goes there, or into `target`.
+
+    With `defers_totals`, a bound on a cost stays a sum however small its table would be.
+    """
 
     def __init__(
         self,
@@ -50,7 +65,9 @@ class RuleTables:
         prefix: str = "#t",
         fold: Callable[[str], str] | None = None,
         tell: Callable[[str], None] = note,
+        defers_totals: bool = False,
     ) -> None:
+        self._defers_totals = defers_totals
         self._target, self._fold, self._tell = model if target is None else target, fold, tell
         self._operands = Operands(model, bounds, prefix)
         self._recipes: dict[object, _Made] = {}
@@ -81,7 +98,10 @@ class RuleTables:
             scope = tuple(dict.fromkeys(variable for used in names for variable in operands.scope(used)))
             # An empty domain leaves no combination to try, and no solution.
             truth = lowering.condition(term) if all(operands.domain(v).size for v in scope) else Truth(1)
-            for clause in by_scope("and", _clauses(truth.yes)):
+            clauses = _clauses(truth.yes)
+            if self._defers_totals and not all(map(operands.is_variable, names)):
+                clauses = [clause for clause in clauses if not self._defers(name, clause)]
+            for clause in by_scope("and", clauses):
                 self._post(name, clause)
         except InputError as error:
             raise InputError(f"{where} cannot be evaluated: {error}") from None
@@ -112,26 +132,54 @@ class RuleTables:
         scratch.listings, scratch.deferred = [], []
         return made
 
+    def _defers(self, name: str, clause: Term) -> bool:
+        if is_sum := len(variables_of(clause)) > 1 and _is_sum_test(clause):
+            self._operands.tabulator.sums.require(name, cast(Call, clause))
+        return is_sum
+
     def _post(self, name: str, clause: Term) -> None:
+        """Split if it can be, and else by trying every combination."""
         tabulator, scope = self._operands.tabulator, variables_of(clause)
         count = tabulator.combinations(clause)
-        relates = any(len(variables_of(part)) > 1 for part in parts_of("or", clause))
-        if relates and len(scope) <= _FEW_VARIABLES:
-            if count <= min(_FEW_COMBINATIONS, tabulator.bounds.max_rule):
-                tabulator.post_truths(name, scope, tabulator.exact_grid(clause, scope))
+        is_few = len(scope) <= _FEW_VARIABLES and any(
+            len(variables_of(p)) > 1 for p in parts_of("or", clause)
+        )
+        if not is_few or count > min(_FEW_COMBINATIONS, tabulator.bounds.max_rule):
+            try:
+                with tabulator.undone_on_error():
+                    if not (is_few and self._post_by_bounds(name, clause)):
+                        tabulator.require_core(name, clause)
                 return
-            if (table := boxes(tabulator, clause)) is not None:
-                tabulator.post(name, scope, table)
-                return
+            except TimeUpError:
+                raise
+            except (LimitError, UnsupportedError) as error:
+                if count > tabulator.bounds.max_rule:
+                    raise self._refusal(scope, error) from None
+        tabulator.post_truths(name, scope, tabulator.exact_grid(clause, scope))
+
+    def _post_by_bounds(self, name: str, clause: Term) -> bool:
+        tabulator = self._operands.tabulator
         try:
-            with tabulator.undone_on_error():
-                tabulator.require_core(name, clause)
-        except TimeUpError:
-            raise
-        except (LimitError, UnsupportedError) as error:
-            if count > tabulator.bounds.max_rule:
-                raise self._refusal(scope, error) from None
-            tabulator.post_truths(name, scope, tabulator.exact_grid(clause, scope))
+            outline = Outline(tabulator, clause)
+            table = outline.boxes()
+            # A sum of wide variables is better left to search as it is.
+            sides = table is None and outline.wide > 2 and not _is_sum_test(clause) and outline.threshold()
+        except UnsupportedError:
+            return False
+        if sides:
+            self._post(name, call("lt", sides[0], tabulator.unary(sides[1])))
+        elif table is not None and outline.wide > 1 and max(table.sizes) > MOST_VALUES_IN_SETS:
+            # The joins would multiply out sets so wide. A hidden variable for the box keeps them apart.
+            box = tabulator.model.hide(tabulator.hidden_domain(numbers := np.arange(len(table))))
+            for variable, cells, size, sets in zip(
+                outline.scope, table.cells, table.sizes, table.sets, strict=True
+            ):
+                tabulator.post(
+                    name, [box, variable], Table(np.array([numbers, cells]), (len(table), size), ((), sets))
+                )
+        elif table is not None:
+            tabulator.post(name, outline.scope, table)
+        return bool(sides) or table is not None
 
     def _refusal(self, scope: Sequence[str], error: Exception) -> LimitError:
         sizes = {variable: self._operands.domain(variable).size for variable in scope}
@@ -198,3 +246,12 @@ def _clauses(core: Term) -> list[Term]:
     if widest is None or (len(spreads[widest]) > _MOST_CLAUSES and len(parts) > 2):
         return [core]
     return [either([*(part for part in parts if part != widest), clause]) for clause in spreads[widest]]
+
+
+def _is_sum_test(core: Term) -> bool:
+    """Whether it bounds a sum of terms that have one variable each."""
+    if not is_call(core, *COMPARISONS, *MEMBERSHIPS):
+        return False
+    assert isinstance(core, Call)
+    total = core.arguments[0] if core.operator in MEMBERSHIPS else difference(*core.arguments)
+    return all(len(variables_of(term)) < 2 for term in linear_form(total)[0])

@@ -65,15 +65,19 @@ def parse_rule(
     return Rule(name, place, written, *parse(written), bounds, fold)
 
 
-def stated(rule: Rule, model: Model, prefix: str, tell: Callable[[str], None] = note) -> Model:
+def stated(
+    rule: Rule, model: Model, prefix: str, tell: Callable[[str], None] = note, defer_totals: bool = False
+) -> Model:
     """The rule alone, over the domains, costs and versions of `model`, whose variables are all declared.
 
     The result has the variables that the rule touches, and new hidden ones whose names start with `prefix`.
-    A long sum is among its `deferred`.
+    A long sum is among its `deferred`, and with `defer_totals` so is any bound on a cost.
     """
     names = _meant(rule, model)
     part = Model({variable: model.domains[variable] for variable in _scope(names.values(), model)})
-    tables = RuleTables(model, rule.bounds, target=part, prefix=prefix, fold=rule.fold, tell=tell)
+    tables = RuleTables(
+        model, rule.bounds, target=part, prefix=prefix, fold=rule.fold, tell=tell, defers_totals=defer_totals
+    )
     tables.require(rule.name, renamed(rule.term, names), rule.written.where)
     return part
 

@@ -3,18 +3,21 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.arrays import Array, sorted_distinct
+from relcsp.model.arrays import Array
 from relcsp.model.declarations import DEFINITION, Model
 from relcsp.model.errors import Error
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
+from relcsp.model.values import Ranges
 from relcsp.tabulation.bounds import InputLimits
 from relcsp.tabulation.drafts import draft, function_table, grid_columns, where
-from relcsp.tabulation.rewriting import by_scope, condition, difference, linear_form, with_divisors
+from relcsp.tabulation.rewriting import by_scope, condition, difference, linear_form, negation, with_divisors
+from relcsp.tabulation.spans import holding_runs
 from relcsp.tabulation.sum_tables import SumTables
 from relcsp.tabulation.terms import (
     COMPARISONS,
@@ -40,12 +43,14 @@ _SMALL_PAIR = 2**24
 _MANY_PAIRS = 2**14
 # From this many pairs of values, a minimum or maximum is not computed two terms at a time.
 _WIDE_EXTREME = 2**17
+# Beyond this many values, a condition on one variable is stated in ranges.
+_VAST = 2**16
 
 
 class Tabulator(Workspace):
     def __init__(self, model: Model, bounds: InputLimits) -> None:
         super().__init__(model, bounds)
-        self._sums = SumTables(self)
+        self.sums = SumTables(self)
         self._definitions: dict[Term, str] = {}
         self._recipes: dict[object, list[tuple[list[int], Rows, bool]]] = {}
 
@@ -66,11 +71,7 @@ class Tabulator(Workspace):
 
     def require_core(self, name: str, core: Term) -> None:
         for part in by_scope("and", parts_of("and", core)):
-            if (
-                self._post_listed(name, part)
-                or self._post_clause(name, part)
-                or self._sums.defers(name, part)
-            ):
+            if self._post_listed(name, part) or self._post_clause(name, part) or self.sums.defers(name, part):
                 continue
             if self.is_small(part) or not isinstance(part, Call):
                 self._post_whole(name, part)
@@ -81,7 +82,7 @@ class Tabulator(Workspace):
                 if not self._post_differences(name, part):
                     self.require_core(name, joined("or", [call("ne", u, 0) for u in self._units(part)]))
             elif self._is_sum_test(part):
-                self._sums.require(name, part)
+                self.sums.require(name, part)
             elif not self._post_equation(name, part):
                 self._require_shrunk(name, with_divisors(part))
 
@@ -115,7 +116,9 @@ class Tabulator(Workspace):
         found = occurrences(core)
         count = len(set(found))
         most = _SMALL_PAIR if count == 2 else _SMALL_WITH_REPEATS if count < len(found) else _SMALL
-        return count < 2 or self.combinations(core) <= most
+        if count < 2 or self.combinations(core) > most:
+            return count < 2
+        return count > 2 or not self.sums.has_wide_pair(core)
 
     def _post_whole(self, name: str, core: Term) -> None:
         scope = variables_of(core)
@@ -151,11 +154,14 @@ class Tabulator(Workspace):
 
     def _post_clause(self, name: str, core: Term) -> bool:
         """A disjunction of conditions on one variable each forbids a single row."""
-        if not is_call(core, "or") or (len(variables_of(core)) < 3 and self.combinations(core) <= _SMALL):
+        count = len(variables_of(core))
+        if count != 1 and not is_call(core, "or"):
+            return False
+        if count < 3 and self.combinations(core) <= (_SMALL if count > 1 else _VAST):
             return False
         literals = by_scope("or", parts_of("or", core))
         scopes = list(map(variables_of, literals))
-        if any(len(scope) > 1 for scope in scopes) or len(literals) < 2:
+        if any(len(scope) > 1 for scope in scopes):
             return False
         if any(
             self.grid(literal, ()).all() for literal, scope in zip(literals, scopes, strict=True) if not scope
@@ -180,9 +186,13 @@ class Tabulator(Workspace):
         key, scope = self.likeness(literal)
 
         def make() -> Column | None:
+            domain = self.domain(scope[0])
+            is_vast = isinstance(domain, Ranges) and domain.size > _VAST
+            if is_vast and (runs := holding_runs(negation(literal), cast(Ranges, domain))) is not None:
+                return Column(np.zeros(0, np.int64), np.zeros(1, np.uint8), (runs,)) if runs.size else None
             if not len(positions := (self.grid(literal, scope) == 0).nonzero()[0]):
                 return None
-            return self.rows(Table.of([[positions]], self.sizes(scope)), [self.domain(scope[0])]).columns[0]
+            return self.rows(Table.of([[positions]], self.sizes(scope)), [domain]).columns[0]
 
         return self.once(("falsifying", key), make)
 
@@ -209,19 +219,19 @@ class Tabulator(Workspace):
         if (smaller := self._with_largest_hidden(core)) is not None:
             self.require_core(name, smaller)
         elif core.operator in COMPARISONS:
-            self._sums.require(name, core)
+            self.sums.require(name, core)
         else:
             self._post_whole(name, core)
 
     def _define(self, core: Term) -> str:
         if isinstance(core, Call) and self._is_wide_extreme(core):
-            return self._define_extreme(core)
+            return self.sums.define(core)
         if self._is_long(core):
             assert isinstance(core, Call)
             if core.operator in ("and", "or"):
                 units = self._units(core)
                 core = call("ge", Call("add", tuple(units)), len(units) if core.operator == "and" else 1)
-            return self._sums.define(core)
+            return self.sums.define(core)
         core = self._shrunk(core)
         key, scope = self.likeness(core)
 
@@ -243,16 +253,6 @@ class Tabulator(Workspace):
         shares_variables = self.combinations(core) < second * widest
         return second * widest >= _WIDE_EXTREME and not (shares_variables and self.is_small(core))
 
-    def _define_extreme(self, core: Call) -> str:
-        """A bound on every term that one of them meets. Unlike a tree of pairs, it takes few set members."""
-        terms = list(map(self.unary, core.arguments))
-        values = sorted_distinct(np.concatenate(list(map(self.image, terms))))
-        variable = self.model.hide(self.hidden_domain(values))
-        for term in terms:
-            self.require_core(DEFINITION, call("le" if core.operator == "max" else "ge", term, variable))
-        self.require_core(DEFINITION, joined("or", [call("eq", term, variable) for term in terms]))
-        return variable
-
     def _is_sum_test(self, core: Call) -> bool:
         if core.operator in MEMBERSHIPS:
             return len(linear_form(core.arguments[0])[0]) > 1
@@ -265,7 +265,9 @@ class Tabulator(Workspace):
         """Whether the term is computed by a chain of tables."""
         if not isinstance(core, Call) or self.is_small(core):
             return False
-        return core.operator in ("add", "and", "or") or self._is_sum_test(core)
+        return (
+            core.operator in ("add", "and", "or") or self._is_sum_test(core) or self.sums.is_wide_pair(core)
+        )
 
     def _units(self, core: Call) -> list[Term]:
         groups = by_scope(core.operator, core.arguments)
