@@ -12,7 +12,6 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array, sorted_distinct
 from relcsp.model.table import Table
-from relcsp.model.values import Ranges
 from relcsp.tabulation.drafts import grid_columns
 from relcsp.tabulation.rewriting import by_scope
 from relcsp.tabulation.spans import Span, slopes, span
@@ -37,6 +36,7 @@ class _Axis:
         changes = np.diff(keys[:, self.order], axis=1).any(axis=0)
         self.starts = np.concatenate([[0], changes.nonzero()[0] + 1, [len(self.order)]])
         self.count = len(self.starts) - 1
+        self.classes = np.arange(self.count).repeat(np.diff(self.starts))[np.argsort(self.order)]
         self.parts = {name: values[self.order[self.starts[:-1]]] for name, values in parts.items()}
         # The runs in the boxes have 2 ** level classes.
         self.level = (self.count - 1).bit_length()
@@ -85,13 +85,15 @@ class Outline:
         )
         return Table(np.array(cells), tuple(self.workspace.sizes(self.scope)), sets)
 
-    def threshold(self) -> tuple[Term, Term] | None:
-        """A rank of one variable and a function of the others: the condition is that the first is less.
+    def threshold(self) -> tuple[Term, list[str], Array] | None:
+        """A rank of one variable, the others, and for their grid the limit that the rank must stay under.
 
         None unless the condition is monotone in some variable, and the others have few enough combinations.
         """
         whole = {name: (v.min(), v.max()) for axis in self.axes for name, v in axis.parts.items()}
-        for axis in sorted(self.axes, key=lambda axis: -axis.count):
+        for axis, variable in sorted(
+            zip(self.axes, self.scope, strict=True), key=lambda pair: -pair[0].count
+        ):
             others = [other for other in self.axes if other is not axis]
             if math.prod(len(other.order) for other in others) > self.workspace.bounds.max_rule:
                 continue
@@ -100,26 +102,21 @@ class Outline:
             }
             if len(ways := slopes(self.term, whole, steps)) < 2:
                 ranks = np.arange(axis.count)[:: -1 if 1 in ways else 1]
-                arguments = [self._rank(other, np.arange(other.count)) for other in others]
-                domains = [Ranges([range(other.count)]) for other in others]
-                return self._rank(axis, ranks), tabled(self._holding(axis, ranks, others), domains, arguments)
+                rank = tabled(ranks[axis.classes], [self.workspace.domain(variable)], [variable])
+                return rank, [v for v in self.scope if v != variable], self._holding(axis, ranks, others)
         return None
-
-    def _rank(self, axis: _Axis, ranks: Array) -> Term:
-        variable = self.scope[self.axes.index(axis)]
-        by_position = ranks.repeat(np.diff(axis.starts))[np.argsort(axis.order)]
-        return tabled(by_position, [self.workspace.domain(variable)], [variable])
 
     def _holding(self, axis: _Axis, ranks: Array, others: list[_Axis]) -> Array:
         """For each combination of the others, how many classes of the axis hold, by bisection."""
-        counts = [other.count for other in others]
+        counts = [len(other.order) for other in others]
         self.workspace.allow_work(total := math.prod(counts))
         found, ranked = (
             np.zeros(total, np.int64),
             {name: values[ranks] for name, values in axis.parts.items()},
         )
         for start in range(0, total, _CHUNK):
-            columns = grid_columns(np.arange(start, min(start + _CHUNK, total)), counts)
+            positions = grid_columns(np.arange(start, min(start + _CHUNK, total)), counts)
+            columns = [other.classes[own] for other, own in zip(others, positions, strict=True)]
             values = {
                 n: v[c] for other, c in zip(others, columns, strict=True) for n, v in other.parts.items()
             }

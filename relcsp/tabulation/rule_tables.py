@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from relcsp.engines.layout import MOST_VALUES_IN_SETS
 from relcsp.model import limits
+from relcsp.model.arrays import Array
 from relcsp.model.declarations import Listing, Model, Solution
 from relcsp.model.errors import InputError, LimitError, TimeUpError, UnsupportedError, note
 from relcsp.model.rows import Column, Rows
@@ -17,6 +18,7 @@ from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Value, rounded
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 from relcsp.tabulation.boxes import Outline
+from relcsp.tabulation.drafts import draft, grid_columns
 from relcsp.tabulation.exact import Truth, either, opposite
 from relcsp.tabulation.lowering import Lowering
 from relcsp.tabulation.meaning import Meaning
@@ -51,10 +53,7 @@ class _Made(NamedTuple):
 
 
 class RuleTables:
-    """The variables that rules use must be declared in `model`. What is made goes there, or into `target`.
-
-    With `defers_totals`, a bound on a cost stays a sum however small its table would be.
-    """
+    """The variables that rules use must be declared in `model`. Tables go there, or into `target`."""
 
     def __init__(
         self,
@@ -65,9 +64,7 @@ class RuleTables:
         prefix: str = "#t",
         fold: Callable[[str], str] | None = None,
         tell: Callable[[str], None] = note,
-        defers_totals: bool = False,
     ) -> None:
-        self._defers_totals = defers_totals
         self._target, self._fold, self._tell = model if target is None else target, fold, tell
         self._operands = Operands(model, bounds, prefix)
         self._recipes: dict[object, _Made] = {}
@@ -98,10 +95,7 @@ class RuleTables:
             scope = tuple(dict.fromkeys(variable for used in names for variable in operands.scope(used)))
             # An empty domain leaves no combination to try, and no solution.
             truth = lowering.condition(term) if all(operands.domain(v).size for v in scope) else Truth(1)
-            clauses = _clauses(truth.yes)
-            if self._defers_totals and not all(map(operands.is_variable, names)):
-                clauses = [clause for clause in clauses if not self._defers(name, clause)]
-            for clause in by_scope("and", clauses):
+            for clause in by_scope("and", _clauses(truth.yes)):
                 self._post(name, clause)
         except InputError as error:
             raise InputError(f"{where} cannot be evaluated: {error}") from None
@@ -131,11 +125,6 @@ class RuleTables:
         self._target.deferred += scratch.deferred
         scratch.listings, scratch.deferred = [], []
         return made
-
-    def _defers(self, name: str, clause: Term) -> bool:
-        if is_sum := len(variables_of(clause)) > 1 and _is_sum_test(clause):
-            self._operands.tabulator.sums.require(name, cast(Call, clause))
-        return is_sum
 
     def _post(self, name: str, clause: Term) -> None:
         """Split if it can be, and else by trying every combination."""
@@ -167,7 +156,7 @@ class RuleTables:
         except UnsupportedError:
             return False
         if sides:
-            self._post(name, call("lt", sides[0], tabulator.unary(sides[1])))
+            self._post_threshold(name, *sides)
         elif table is not None and outline.wide > 1 and max(table.sizes) > MOST_VALUES_IN_SETS:
             # The joins would multiply out sets so wide. A hidden variable for the box keeps them apart.
             box = tabulator.model.hide(tabulator.hidden_domain(numbers := np.arange(len(table))))
@@ -180,6 +169,21 @@ class RuleTables:
         elif table is not None:
             tabulator.post(name, outline.scope, table)
         return bool(sides) or table is not None
+
+    def _post_threshold(self, name: str, rank: Term, others: list[str], ends: Array) -> None:
+        """The rows stay plain: their runs are too short for sets to pay."""
+        tabulator, possible = self._operands.tabulator, ends.nonzero()[0]
+        if not len(possible):
+            tabulator.post_false(name)
+            return
+        column, sizes = Column.of(ends[possible]), tabulator.sizes(others)
+        end = tabulator.model.hide(tabulator.hidden_domain(column.values))
+        tabulator.post(
+            name,
+            [*others, end],
+            draft([*grid_columns(possible, sizes), column.cells], [*sizes, len(column.values)]),
+        )
+        self._post(name, call("lt", rank, end))
 
     def _refusal(self, scope: Sequence[str], error: Exception) -> LimitError:
         sizes = {variable: self._operands.domain(variable).size for variable in scope}
@@ -208,7 +212,7 @@ class RuleTables:
         own = [self._values(v, values[v][found[:1]]).item() for v in shown]
         return ": for one, " + ", ".join(f"{v} = {value!r}" for v, value in zip(shown, own, strict=True))
 
-    def _values(self, variable: str, values: np.ndarray) -> np.ndarray:
+    def _values(self, variable: str, values: Array) -> Array:
         """The user's own, for those that the variable has in the tabulator."""
         domain = None if variable in self._operands.scratch.hidden else self._operands.domain(variable)
         return domain.at(values) if isinstance(domain, Listed) else values

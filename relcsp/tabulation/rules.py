@@ -1,7 +1,8 @@
 """Rules in SQL. Their tables are made once the variables' values are known, and again if those change."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,30 @@ from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 from relcsp.tabulation.rule_tables import RuleTables
 from relcsp.tabulation.rule_text import Written
 from relcsp.tabulation.rules_syntax import parse
-from relcsp.tabulation.terms import Term, renamed
+from relcsp.tabulation.terms import (
+    ORDERS,
+    Call,
+    Term,
+    is_call,
+    joined,
+    literal_of,
+    parts_of,
+    renamed,
+    variables_of,
+)
+from relcsp.tabulation.texts import spelled_number
 
 # How the names of the rules' hidden variables start.
 _PREFIX = "#rule"
+
+
+class Budget(NamedTuple):
+    """Bounds on the total of a cost. If `is_strict`, it has one end, which the total may not reach."""
+
+    cost: str
+    low: Fraction | None
+    high: Fraction | None
+    is_strict: bool
 
 
 class _Made(NamedTuple):
@@ -65,21 +86,48 @@ def parse_rule(
     return Rule(name, place, written, *parse(written), bounds, fold)
 
 
-def stated(
-    rule: Rule, model: Model, prefix: str, tell: Callable[[str], None] = note, defer_totals: bool = False
-) -> Model:
+def stated(rule: Rule, model: Model, prefix: str, tell: Callable[[str], None] = note) -> Model:
     """The rule alone, over the domains, costs and versions of `model`, whose variables are all declared.
 
     The result has the variables that the rule touches, and new hidden ones whose names start with `prefix`.
-    A long sum is among its `deferred`, and with `defer_totals` so is any bound on a cost.
+    A long sum is among its `deferred`.
     """
     names = _meant(rule, model)
     part = Model({variable: model.domains[variable] for variable in _scope(names.values(), model)})
-    tables = RuleTables(
-        model, rule.bounds, target=part, prefix=prefix, fold=rule.fold, tell=tell, defers_totals=defer_totals
-    )
+    tables = RuleTables(model, rule.bounds, target=part, prefix=prefix, fold=rule.fold, tell=tell)
     tables.require(rule.name, renamed(rule.term, names), rule.written.where)
     return part
+
+
+def split_budgets(rule: Rule, model: Model) -> tuple[list[Budget], Rule | None]:
+    """The parts joined by AND that compare a cost with a number, and the rest as a rule of the same name."""
+    costs = {name: meant for name, meant in _meant(rule, model).items() if not _is_variable(meant, model)}
+    budgets, others = [], []
+    for part in _conjuncts(rule.term):
+        if (budget := _budget(part, costs)) is None:
+            others.append(part)
+        else:
+            budgets.append(budget)
+    names = {name: rule.names[name] for part in others for name in variables_of(part)}
+    return budgets, replace(rule, term=joined("and", others), names=names, made=None) if others else None
+
+
+def _conjuncts(term: Term) -> list[Term]:
+    return [c for part in parts_of("and", term) for c in _conjuncts(part)] if is_call(term, "and") else [term]
+
+
+def _budget(test: Term, costs: Mapping[str, str]) -> Budget | None:
+    if not isinstance(test, Call) or test.operator not in ("eq", "between", *ORDERS):
+        return None
+    relation, (cost, *others) = test
+    if relation != "between" and others[0] in costs:
+        relation, cost, others = relation.translate(str.maketrans("lg", "gl")), others[0], [cost]
+    typed = [literal_of(other) for other in others]
+    ends = [Fraction(n) for t in typed if t and not t.is_text and (n := spelled_number(t)) is not None]
+    if not isinstance(cost, str) or cost not in costs or len(ends) < len(others):
+        return None
+    low, high = None if relation in ("lt", "le") else ends[0], None if relation in ("gt", "ge") else ends[-1]
+    return Budget(costs[cost], low, high, relation in ("lt", "gt"))
 
 
 def add_rule(model: Model, rule: Rule) -> None:

@@ -50,7 +50,7 @@ _VAST = 2**16
 class Tabulator(Workspace):
     def __init__(self, model: Model, bounds: InputLimits) -> None:
         super().__init__(model, bounds)
-        self.sums = SumTables(self)
+        self._sums = SumTables(self)
         self._definitions: dict[Term, str] = {}
         self._recipes: dict[object, list[tuple[list[int], Rows, bool]]] = {}
 
@@ -71,7 +71,11 @@ class Tabulator(Workspace):
 
     def require_core(self, name: str, core: Term) -> None:
         for part in by_scope("and", parts_of("and", core)):
-            if self._post_listed(name, part) or self._post_clause(name, part) or self.sums.defers(name, part):
+            if (
+                self._post_listed(name, part)
+                or self._post_clause(name, part)
+                or self._sums.defers(name, part)
+            ):
                 continue
             if self.is_small(part) or not isinstance(part, Call):
                 self._post_whole(name, part)
@@ -82,7 +86,7 @@ class Tabulator(Workspace):
                 if not self._post_differences(name, part):
                     self.require_core(name, joined("or", [call("ne", u, 0) for u in self._units(part)]))
             elif self._is_sum_test(part):
-                self.sums.require(name, part)
+                self._sums.require(name, part)
             elif not self._post_equation(name, part):
                 self._require_shrunk(name, with_divisors(part))
 
@@ -118,7 +122,7 @@ class Tabulator(Workspace):
         most = _SMALL_PAIR if count == 2 else _SMALL_WITH_REPEATS if count < len(found) else _SMALL
         if count < 2 or self.combinations(core) > most:
             return count < 2
-        return count > 2 or not self.sums.has_wide_pair(core)
+        return count > 2 or not self._sums.has_wide_pair(core)
 
     def _post_whole(self, name: str, core: Term) -> None:
         scope = variables_of(core)
@@ -219,19 +223,19 @@ class Tabulator(Workspace):
         if (smaller := self._with_largest_hidden(core)) is not None:
             self.require_core(name, smaller)
         elif core.operator in COMPARISONS:
-            self.sums.require(name, core)
+            self._sums.require(name, core)
         else:
             self._post_whole(name, core)
 
     def _define(self, core: Term) -> str:
         if isinstance(core, Call) and self._is_wide_extreme(core):
-            return self.sums.define(core)
+            return self._sums.define(core)
         if self._is_long(core):
             assert isinstance(core, Call)
             if core.operator in ("and", "or"):
                 units = self._units(core)
                 core = call("ge", Call("add", tuple(units)), len(units) if core.operator == "and" else 1)
-            return self.sums.define(core)
+            return self._sums.define(core)
         core = self._shrunk(core)
         key, scope = self.likeness(core)
 
@@ -266,7 +270,7 @@ class Tabulator(Workspace):
         if not isinstance(core, Call) or self.is_small(core):
             return False
         return (
-            core.operator in ("add", "and", "or") or self._is_sum_test(core) or self.sums.is_wide_pair(core)
+            core.operator in ("add", "and", "or") or self._is_sum_test(core) or self._sums.is_wide_pair(core)
         )
 
     def _units(self, core: Call) -> list[Term]:

@@ -132,8 +132,8 @@ def test_a_rule_that_is_too_large_names_its_line_and_the_limit():
         read(instance(dict.fromkeys("xy", ("0..99999",)), "<intension>eq(mul(x,y),720720)</intension>"))
 
 
-def test_a_precedence_on_long_ranges_takes_few_set_members():
-    rule = "<intension>or(le(add(x,40),y),le(add(y,7),x))</intension>"
+def test_a_distance_on_long_ranges_takes_few_set_members():
+    rule = "<intension>ge(dist(add(x,x,33),add(y,y)),47)</intension>"
     network, _ = encode(read(instance({"x": ["0..999"], "y": ["0..1100"]}, rule)))
     ((_, table, forbidden, _),) = network.constraints
     assert sum(len(members) for column in table.sets for members in column) < 40_000
@@ -141,7 +141,7 @@ def test_a_precedence_on_long_ranges_takes_few_set_members():
     times = np.bincount(x * 1101 + y, minlength=1000 * 1101).reshape(1000, 1101)
     x, y = np.indices(times.shape)
     assert not forbidden
-    assert (times == ((x + 40 <= y) | (y + 7 <= x))).all()
+    assert (times == (abs(2 * x + 33 - 2 * y) >= 47)).all()
 
 
 def test_a_variable_whose_constraint_always_holds_is_not_free():
