@@ -1,14 +1,11 @@
 """The XCSP3 constraints that are read, and the children that each may have."""
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from relcsp.formats.xcsp import decomposed
 from relcsp.formats.xcsp.hybrid import any_row
-from relcsp.formats.xcsp.statement import Statement
+from relcsp.formats.xcsp.statement import Form, Statement
 from relcsp.formats.xcsp.tuples import COMPLEMENT, RELATIONS, bracketed_rows, split_tuples
 from relcsp.formats.xcsp.values import integer, integer_set
 from relcsp.model.errors import InputError, UnsupportedError
@@ -123,7 +120,7 @@ def _element(s: Statement) -> None:
 
 def _automaton(s: Statement) -> None:
     """Both <regular> and <mdd>, whose start and end are implied."""
-    texts = [s.text(child) for child in CONSTRAINTS[s.element.tag].children[1:]]
+    texts = [s.text(child) for child in _FORMS[s.element.tag].children[1:]]
 
     def make() -> Automaton:
         transitions = []
@@ -163,12 +160,7 @@ def _clause(s: Statement) -> None:
     constraints.intension(s.tabulator, s.name, joined("or", s.terms("list", bare=True)))
 
 
-class Form(NamedTuple):
-    post: Callable[[Statement], None]
-    children: tuple[str, ...]
-
-
-CONSTRAINTS = {
+_FORMS = {
     "extension": Form(_extension, ("list", "supports", "conflicts")),
     "intension": Form(_intension, ("function",)),
     "allDifferent": Form(_all_different, ("list", "matrix", "except")),
@@ -181,18 +173,14 @@ CONSTRAINTS = {
     "mdd": Form(_automaton, ("list", "transitions")),
     "instantiation": Form(_instantiation, ("list", "values")),
     "clause": Form(_clause, ("list",)),
-    "lex": Form(decomposed.lex, ("list", "matrix", "operator")),
-    "precedence": Form(decomposed.precedence, ("list", "values")),
-    "nValues": Form(decomposed.n_values, ("list", "except", "condition")),
-    "cardinality": Form(decomposed.cardinality, ("list", "values", "occurs")),
-    **dict.fromkeys(("maximum", "minimum"), Form(decomposed.extreme, ("list", "index", "condition"))),
-    **dict.fromkeys(("maximumArg", "minimumArg"), Form(decomposed.extreme, ("list", "condition"))),
-    "channel": Form(decomposed.channel, ("list", "value")),
-    "circuit": Form(decomposed.circuit, ("list", "size")),
-    "noOverlap": Form(decomposed.no_overlap, ("origins", "lengths")),
-    "cumulative": Form(decomposed.cumulative, ("origins", "lengths", "ends", "heights", "condition")),
-    "binPacking": Form(
-        decomposed.bin_packing, ("list", "sizes", "condition", "conditions", "limits", "loads")
-    ),
-    "knapsack": Form(decomposed.knapsack, ("list", "weights", "profits", "limit", "condition")),
 }
+
+
+def form_of(tag: str) -> Form:
+    if tag in _FORMS:
+        return _FORMS[tag]
+    from relcsp.formats.xcsp.decomposed import FORMS
+
+    if tag not in FORMS:
+        raise UnsupportedError(f"the constraint <{tag}> is not supported")
+    return FORMS[tag]

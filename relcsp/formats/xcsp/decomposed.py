@@ -1,6 +1,6 @@
 """Reads the XCSP3 constraints that `tabulation.globals` decomposes."""
 
-from relcsp.formats.xcsp.statement import Statement
+from relcsp.formats.xcsp.statement import Form, Statement
 from relcsp.formats.xcsp.values import integer
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.tabulation import constraints
@@ -107,3 +107,19 @@ def knapsack(s: Statement) -> None:
         raise InputError("<knapsack> needs <weights> and <profits>")
     totals = (joined("add", s.weighted(tag)) for tag in ("weights", "profits"))
     constraints.conjunction(s.tabulator, s.name, list(map(Condition.on, tests, totals)))
+
+
+FORMS = {
+    "lex": Form(lex, ("list", "matrix", "operator")),
+    "precedence": Form(precedence, ("list", "values")),
+    "nValues": Form(n_values, ("list", "except", "condition")),
+    "cardinality": Form(cardinality, ("list", "values", "occurs")),
+    **dict.fromkeys(("maximum", "minimum"), Form(extreme, ("list", "index", "condition"))),
+    **dict.fromkeys(("maximumArg", "minimumArg"), Form(extreme, ("list", "condition"))),
+    "channel": Form(channel, ("list", "value")),
+    "circuit": Form(circuit, ("list", "size")),
+    "noOverlap": Form(no_overlap, ("origins", "lengths")),
+    "cumulative": Form(cumulative, ("origins", "lengths", "ends", "heights", "condition")),
+    "binPacking": Form(bin_packing, ("list", "sizes", "condition", "conditions", "limits", "loads")),
+    "knapsack": Form(knapsack, ("list", "weights", "profits", "limit", "condition")),
+}

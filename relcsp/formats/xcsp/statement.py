@@ -1,8 +1,9 @@
 """One constraint of an XCSP3 file: its element, with the arguments of its group or slide filled in."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from relcsp.formats.xcsp.document import text_of
@@ -240,3 +241,10 @@ class Statement:
         raise InputError(
             f"there is no variable {word[:40]!r}{suggestion(word[:40], self.variables.identifiers)}"
         )
+
+
+class Form(NamedTuple):
+    """How a constraint is read, and the children that it may have."""
+
+    post: Callable[[Statement], None]
+    children: tuple[str, ...]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 from relcsp.formats.xcsp import attributes
-from relcsp.formats.xcsp.constraints import CONSTRAINTS
+from relcsp.formats.xcsp.constraints import form_of
 from relcsp.formats.xcsp.document import Document
 from relcsp.formats.xcsp.groups import Template
 from relcsp.formats.xcsp.statement import Statement
@@ -14,8 +14,6 @@ from relcsp.formats.xcsp.variables import Variables
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, UnsupportedError
 from relcsp.tabulation import constraints
-from relcsp.tabulation.globals.counting import distinct_values
-from relcsp.tabulation.globals.ordering import in_dictionary_order
 from relcsp.tabulation.tabulator import Tabulator
 from relcsp.tabulation.terms import Term, joined
 
@@ -62,9 +60,7 @@ class Reader3:
                 yield from self._stated(element)
                 continue
             template = _template(element)
-            if template.tag not in CONSTRAINTS:
-                raise UnsupportedError(f"the constraint <{template.tag}> is not supported")
-            _require_children(template, CONSTRAINTS[template.tag].children)
+            _require_children(template, form_of(template.tag).children)
             yield element
 
     def _statement(self, element: Element) -> Statement:
@@ -72,7 +68,7 @@ class Reader3:
 
     def _constraint(self, element: Element) -> None:
         stated, given = _template(element), element.get("id")
-        statement, post = self._statement(stated), CONSTRAINTS[stated.tag].post
+        statement, post = self._statement(stated), form_of(stated.tag).post
         if stated is element:
             statement.name = self.document.constraint_name(given, stated.tag)
             post(statement)
@@ -135,11 +131,15 @@ class Reader3:
         elif not (terms := statement.weighted("coeffs", bare=True)):
             raise InputError("the objective's list is empty")
         elif kind == "nValues":
+            from relcsp.tabulation.globals.counting import distinct_values
+
             term = distinct_values(self.tabulator, name, terms)
             constraints.objective(
                 self.tabulator, name, term, maximize, lambda m: len(set(map(m.value, terms)))
             )
         elif kind == "lex":
+            from relcsp.tabulation.globals.ordering import in_dictionary_order
+
             constraints.objective(
                 self.tabulator, name, in_dictionary_order(self.tabulator, name, terms), maximize
             )
