@@ -11,7 +11,7 @@ from relcsp.model import coding, limits
 from relcsp.model.checker import broken_constraints
 from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import DEFINITION, Model
-from relcsp.model.errors import InputError, some_of, suggestion
+from relcsp.model.errors import InputError, note, some_of, suggestion
 from relcsp.model.files import require_path
 from relcsp.model.network import Network
 from relcsp.model.options import MethodOptions, ReadingOptions, spelled_out
@@ -115,6 +115,8 @@ class Problem:
         variables: Iterable[str] | None = None,
         *,
         free: bool = True,
+        ignore_projection: bool = False,
+        ignore_weights: bool = False,
         method: str = "auto",
         engine: str | None = None,
         time_limit: float | None = None,
@@ -125,10 +127,13 @@ class Problem:
     ) -> int:
         """The exact number of solutions, or of the combinations that some variables take in them.
 
-        Variables in no constraint multiply it, unless `free` is false.
+        Variables in no constraint multiply it, unless `free` is false. A DIMACS file may name the variables
+        itself, unless `ignore_projection`; one with weights is refused, unless `ignore_weights`.
         """
         with limits.within(time_limit, memory_limit, threads):
-            return self._space(method, engine, seed, options).count(variables, free=free)
+            return self._space(method, engine, seed, options).count(
+                variables, free=free, ignore_projection=ignore_projection, ignore_weights=ignore_weights
+            )
 
     @spelled_out
     def compile(
@@ -184,6 +189,8 @@ class Problem:
 
         require_path(path, "the output")
         kind = format_of(Path(path), format)
+        if self._model.projection is not None or self._model.weighted:
+            note("the projection and weights of the DIMACS file are not written")
         write_model(without_deferred(self._stated(), self._bounds), Path(path), kind)
 
     def compression(self, compressor: str = "merge", *, tables: bool = False) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from relcsp.model import limits
 from relcsp.model.errors import Error, UnsupportedError
 
 # Every kernel is in one of these.
-PACKAGES = ("search", "counting")
+PACKAGES = ("search", "counting", "covering")
 
 
 def warm() -> None:

@@ -18,6 +18,7 @@ LAYERS = [
     ["formats", "search"],
     ["counting", "parallel"],
     ["solving"],
+    ["covering"],
     ["space"],
     ["problem", "warming"],
     ["decomposing", "serving"],

@@ -69,7 +69,7 @@ _STRUCTURED: dict[str, dict[str, Any]] = {
 
 def add_input(parser: argparse.ArgumentParser, what: str = "") -> None:
     """INPUT, how to read it, `--json` and the limits."""
-    kinds = "an XCSP or DIMACS file, a table, a folder of tables, a workbook, a database or a saved space"
+    kinds = "a table, folder, workbook or database; an XCSP, DIMACS, UVL or PICT file; or a saved space"
     parser.add_argument("input", metavar="INPUT", help=what or kinds)
     add_limits(parser)
     add_reading(parser)

@@ -12,12 +12,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_variables(parser)
     arguments.add_cluster(parser)
     parser.add_argument("--skip-free", action="store_true", help="leave out the variables in no constraint")
+    hint = "count whole solutions, though a DIMACS file names variables to project on"
+    parser.add_argument("--ignore-projection", action="store_true", help=hint)
+    parser.add_argument(
+        "--ignore-weights", action="store_true", help="count a weighted DIMACS file's solutions"
+    )
     parser.add_argument("--stats", action="store_true", help="print what the method did, on standard error")
 
 
 def run(args: argparse.Namespace) -> None:
     space, stats = arguments.space_of(args), dict[str, Any]()
-    count = digits(space.count(arguments.variables_of(args, space), free=not args.skip_free, stats=stats))
+    ignored = {"ignore_projection": args.ignore_projection, "ignore_weights": args.ignore_weights}
+    count = digits(
+        space.count(arguments.variables_of(args, space), free=not args.skip_free, stats=stats, **ignored)
+    )
     if args.json:
         say_json({"count": count})
     else:

@@ -28,6 +28,8 @@ COMMANDS = {
     "best": "find the cheapest or dearest solutions",
     "closest": "find the solution nearest to some wishes, such as an order that can no longer be built",
     "explain": "say why there is no solution, and what to give up",
+    "validate": "say of each order in a file whether it can be built, and why not",
+    "cover": "make a test plan: few solutions with every possible pair of values",
     "lint": "find impossible and forced values, unused rows and unconstrained variables",
     "sql": "query the variables, constraints, join tree and steps",
     "compile": "save the compiled space, for quick questions later",

@@ -98,7 +98,9 @@ def options(version: Version, question: OptionsQuestion) -> Answer:
 
 def count(version: Version, question: Question) -> Answer:
     """The exact number of products."""
-    return {"count": digits(_asked(version.space, question).count())}
+    return {
+        "count": digits(_asked(version.space, question).count(ignore_projection=True, ignore_weights=True))
+    }
 
 
 def explain(version: Version, question: WishQuestion) -> Answer:
