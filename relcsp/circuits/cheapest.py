@@ -12,6 +12,9 @@ import numpy as np
 from relcsp.circuits.circuit import Circuit
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
+from relcsp.model.table import Table
+
+_ENTRIES_PER_PASS = 2**22
 
 # The children of an AND, and None; or those of an OR that have a solution, and their least totals, rising.
 Branches = tuple[Sequence[Any], Sequence[int] | None]
@@ -61,6 +64,26 @@ def lowest(circuit: Circuit, on: Array, prices: Mapping[int, Array], *, released
     inputs = input_prices(circuit, on, prices)
     around = least_around(circuit, least(circuit, inputs))[: circuit.inputs]
     return around + (input_prices(circuit, circuit.everything(), prices) if released else inputs)
+
+
+def least_by_row(
+    circuit: Circuit, on: Array, prices: Mapping[int, Array], scope: Sequence[int], table: Table
+) -> Array:
+    """For each of the table's rows, the least total of a solution of which it holds a part."""
+    own, step = (
+        input_prices(circuit, on, prices),
+        _ENTRIES_PER_PASS // (circuit.nodes + len(circuit.children)) + 1,
+    )
+    found = [own[:0]]
+    for start in range(0, len(table), step):
+        rows = table.take(np.arange(start, min(start + step, len(table))))
+        inputs = own[:, None].repeat(len(rows), axis=1)
+        for column, variable in enumerate(scope):
+            (numbers, codes), first = rows.pairs(column), circuit.offsets[variable]
+            inputs[circuit.literals(variable)] = math.inf
+            inputs[first + codes, numbers] = own[first + codes]
+        found.append(least(circuit, inputs)[circuit.root])
+    return np.concatenate(found)
 
 
 def cheapest(circuit: Circuit, on: Array, prices: Mapping[int, Array]) -> Iterator[tuple[int, Array]]:

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Protocol
 
-from relcsp.circuits import tallies
+from relcsp.circuits import tallies, words
 from relcsp.circuits.cheapest import cheapest, lowest
 from relcsp.circuits.circuit import Circuit
 from relcsp.circuits.drawing import Lister, Sampler
 from relcsp.model.arrays import Array
 from relcsp.model.table import Table
+from relcsp.space.lazy import once
 
 # For some variables, the codes that remain, ascending. There may be none.
 Held = Mapping[int, Array]
@@ -68,29 +69,30 @@ class CircuitAnswers:
             literals = self.on[circuit.literals(variable)]
             literals[:] = False
             literals[codes] = True
-        self._counts: Array | None = None
 
-    @property
+    @once
+    def alive(self) -> Array:
+        """Which nodes have a solution."""
+        return tallies.possible(self.circuit, self.on)
+
+    @once
     def counts(self) -> Array:
-        """Each node's number of solutions."""
-        if self._counts is None:
-            self._counts = tallies.counts(self.circuit, self.on)
-        return self._counts
+        return tallies.counts(self.circuit, self.on)
 
     def exists(self) -> bool:
-        return bool(tallies.possible(self.circuit, self.on)[self.circuit.root])
+        return bool(self.alive[self.circuit.root])
 
     def count(self) -> int:
         return int(self.counts[self.circuit.root])
 
     def possible(self) -> Array:
-        return tallies.used(self.circuit, self.on)
+        return tallies.used(self.circuit, self.alive)
 
     def uses(self) -> Array:
         return tallies.uses(self.circuit, self.counts)
 
     def alternatives(self) -> Array | None:
-        return tallies.alternatives(self.circuit, self.on)
+        return tallies.alternatives(self.circuit, self.alive)
 
     def lowest(self, prices: Prices) -> Array:
         return lowest(self.circuit, self.on, prices)
@@ -105,7 +107,7 @@ class CircuitAnswers:
         return Lister(self.circuit, self.counts).batches(limit)
 
     def rows_in_use(self, scope: tuple[int, ...], table: Table) -> Array:
-        return tallies.rows_in_use(self.circuit, self.on, scope, table)
+        return words.rows_in_use(self.circuit, self.on, scope, table)
 
     def unused_rows(self, scope: tuple[int, ...], table: Table) -> Table:
         return table.take(~self.rows_in_use(scope, table))

@@ -96,13 +96,15 @@ class WithinBudgets:
 
     def rows_in_use(self, scope: tuple[int, ...], table: Table) -> Array:
         in_use = self.unbounded.rows_in_use(scope, table)
-        members = [table.members(column) for column in range(table.arity)]
+        if self.ceiling is not None:
+            rows = np.flatnonzero(in_use)
+            totals = cheapest.least_by_row(*self._state, self.ceiling.prices, scope, table.take(rows))
+            in_use[rows] = totals <= self.ceiling.high
+            return in_use
         for row in np.flatnonzero(in_use):
             held = dict(self.held)
-            for variable, cell, (starts, codes) in zip(
-                scope, table.cells[:, row].tolist(), members, strict=True
-            ):
-                own = codes[starts[cell] : starts[cell + 1]]
+            for column, variable in enumerate(scope):
+                own = table.take(np.array([row])).pairs(column)[1]
                 held[variable] = np.intersect1d(own, held.get(variable, own))
             in_use[row] = WithinBudgets(self.compiled, held, self.sums).exists()
         return in_use

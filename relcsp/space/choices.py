@@ -100,3 +100,7 @@ def as_values(codebook: Codebook, choices: Choices) -> dict[str, Any]:
         values = codebook.variables[number].domain.at(positions).tolist()
         result[codebook.variables[number].name] = values[0] if len(values) == 1 else set(values)
     return result
+
+
+def as_text(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

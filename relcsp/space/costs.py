@@ -1,6 +1,7 @@
 """A user's costs as integers on the network's variables. Decimals are scaled, so money stays exact."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from numbers import Integral
@@ -15,7 +16,7 @@ from relcsp.model.errors import InputError, suggestion
 from relcsp.model.network import Constraint
 from relcsp.model.rows import Rows
 from relcsp.model.table import Table
-from relcsp.model.values import Ranges, kind_of
+from relcsp.model.values import Ranges
 from relcsp.space.answers import Prices
 from relcsp.space.conditions import Condition, labelled, spelled
 from relcsp.space.selection import Selection
@@ -24,6 +25,7 @@ from relcsp.space.selection import Selection
 Possible = Callable[[int], Array]
 
 _MOST_DECIMAL_PLACES = 30
+_FEW_VALUES = 100
 
 
 Amount = int | Decimal
@@ -48,6 +50,11 @@ class Costs:
 
     def amount(self, total: int) -> Amount:
         return Decimal(f"{total}e-{self.places}") if self.places else total
+
+    @property
+    def greatest_total(self) -> int:
+        """No total is further from 0 than this."""
+        return sum(max(map(abs, amounts.tolist())) for amounts in self.on_codes.values())
 
     def copy(self) -> "Costs":
         return Costs(self.places, dict(self.on_codes), list(self.sizes), list(self.tables))
@@ -157,17 +164,18 @@ def _from_dict(scope: Any, numbers: list[int], prices: Mapping[Any, Any], codebo
                 raise InputError(f"the costs on {scope!r} need {len(numbers)} values a row, not {key!r}")
         columns = [[key[column] for key in prices] for column in range(len(numbers))]
     positions = {n: _located(codebook.variables[n], keys) for n, keys in zip(numbers, columns, strict=True)}
-    amounts = [_amount(amount, f"{scope} = {key!r}") for key, amount in prices.items()]
+    amounts = [
+        a if type(a) is int and abs(a) < 2**63 else _amount(a, f"{scope} = {k!r}") for k, a in prices.items()
+    ]
     return _PriceList(positions, amounts, np.arange(len(amounts)))
 
 
 def _located(variable: Variable, values: list[Any]) -> Array:
-    """All at once if they are of the domain's own kind."""
-    kinds = set(map(type, values))
-    if kinds in ({str}, {bool}, {float}) or (kinds == {int} and max(map(abs, values)) < 2**53):
-        array = np.array(values, object if kinds == {str} else None)
-        if kind_of(array) == variable.domain.kind and (found := variable.domain.locate(array)).min() >= 0:
-            return found
+    """All at once if they are the domain's own values, and not spellings of them."""
+    if variable.rest is None and variable.size <= 4 * len(values) + _FEW_VALUES:
+        known = {value: code for code, value in enumerate(variable.values[: variable.domain.size].tolist())}
+        with suppress(KeyError, TypeError):
+            return np.array([known[value] for value in values], np.int64)
     return np.array([variable.position(value) for value in values], np.int64)
 
 
@@ -198,8 +206,6 @@ def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook, possible:
 
 
 def _amount(cost: Any, what: str) -> Amount:
-    if type(cost) is int and abs(cost) < 2**63:
-        return cost
     try:
         # A float stands for the decimal that it is written as.
         amount = Decimal(int(cost)) if isinstance(cost, Integral) else Decimal(str(cost))

@@ -23,10 +23,12 @@ def asked(
 
 
 def count(selection: Selection, variables: Iterable[str] | None, free: bool, stats: dict[str, Any]) -> int:
-    numbers, searches = None if variables is None else selection.numbers(variables), selection.searches
-    factor = _free_factor(selection, numbers, noted=free) if not free or not selection.base.is_ready else 1
-    if numbers is None:
-        total = selection.compiled.count(selection.network, stats) if searches else selection.answers.count()
+    numbers, is_built = None if variables is None else selection.numbers(variables), selection.base.is_built
+    factor = _free_factor(selection, numbers, noted=free) if not free or not is_built else 1
+    if numbers is None and (is_built or selection.budgets):
+        total = selection.answers.count()
+    elif numbers is None:
+        total = selection.compiled.count(selection.network, stats)
     elif numbers:
         total = _count_projected(selection, numbers, stats)
     else:

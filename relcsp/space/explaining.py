@@ -127,7 +127,7 @@ def _detail(conflict: Conflict, name: str, names: list[str]) -> str:
     source = conflict.selection.base.extras.sources.get(name)
     tables = [conflict.constraints[number] for number in conflict.grouped.named.get(name, ())]
     if source is None:
-        return _quoted(conflict.selection, tables[0]) if len(tables) == 1 else ""
+        return _quoted(conflict.selection, tables[0]) if len(tables) == 1 and " " not in name else ""
     place = source.place
     if source.rows is not None and len(tables) == 1 and len(names) <= _MOST_TO_LOCATE:
         domain = conflict.domains(other for other in names if other != name)
@@ -144,7 +144,7 @@ def _detail(conflict: Conflict, name: str, names: list[str]) -> str:
 
 
 def _quoted(selection: Selection, constraint: Constraint) -> str:
-    """A forbidden table of one short row, such as a clause."""
+    """A forbidden table of one short row, such as a clause, whose name does not say what it is."""
     variables, table = [selection.codebook.variables[v] for v in constraint.scope], constraint.table
     if not (
         constraint.forbidden and len(table) == 1 and table.is_plain and table.arity <= _MOST_VALUES_QUOTED

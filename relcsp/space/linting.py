@@ -1,6 +1,8 @@
 """Likely mistakes in a problem's tables."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ from relcsp.model.codebook import Variable
 from relcsp.model.declarations import DEFINITION
 from relcsp.model.table import Table
 from relcsp.model.values import ANY, Ranges, Value
+from relcsp.space.choices import as_text
 from relcsp.space.selection import Selection
 from relcsp.space.values import Reading
 
 _MOST_VALUES_TO_LIST = 100_000
+_MOST_ROWS_SHOWN, _MOST_VALUES_SHOWN = 5, 30
 _BYTES_PER_CELL = 120
 
 
@@ -31,6 +35,53 @@ class Findings:
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
+
+    def __str__(self) -> str:
+        lines = (
+            line for title, own in self._sections() for line in (f"{title}:", *(f"  {line}" for line in own))
+        )
+        return "\n".join(lines) or "Nothing to report."
+
+    def _repr_html_(self) -> str:
+        lists = (
+            f"<p>{title}:</p><ul>{''.join(f'<li>{escape(line)}</li>' for line in own)}</ul>"
+            for title, own in self._sections()
+        )
+        return "".join(lists) or f"<p>{self}</p>"
+
+    def _sections(self) -> list[tuple[str, list[str]]]:
+        sections = {
+            "Values that can never be chosen": [
+                f"{name}: {_some(own)}" for name, own in self.impossible.items()
+            ],
+            "Values that are forced": [f"{name} = {_shown(value)}" for name, value in self.forced.items()],
+            "Rows that no solution uses": [
+                line for item in self.unused_rows.items() for line in _rows(*item)
+            ],
+            "Rows with a value outside the declared domains": [
+                f"{n}: {c:,}" for n, c in self.dropped_rows.items()
+            ],
+            "Variables in no constraint": [_some(self.free)] if self.free else [],
+        }
+        return [(title, lines) for title, lines in sections.items() if lines]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{_some(value)}]"
+    return str(value).lower() if isinstance(value, bool) else as_text(value)
+
+
+def _some(values: Sequence[Any]) -> str:
+    more = len(values) - _MOST_VALUES_SHOWN
+    return ", ".join(map(_shown, values[:_MOST_VALUES_SHOWN])) + f" and {more:,} more" * (more > 0)
+
+
+def _rows(name: str, rows: list[dict[str, Any]]) -> Iterator[str]:
+    for row in rows[:_MOST_ROWS_SHOWN]:
+        yield f"{name}: " + ", ".join(f"{variable} = {_shown(value)}" for variable, value in row.items())
+    if len(rows) > _MOST_ROWS_SHOWN:
+        yield f"{name}: {len(rows) - _MOST_ROWS_SHOWN:,} more, which --json and `unused_rows` list"
 
 
 def lint(selection: Selection) -> Findings:
@@ -63,7 +114,7 @@ def _check_values(selection: Selection, findings: Findings) -> None:
     for number in numbers:
         variable, alive = variables[number], possible[reading.offsets[number] : reading.offsets[number + 1]]
         if variable.domain.size <= _MOST_VALUES_TO_LIST:
-            left = reading.left_of(number, possible).positions
+            left = reading.left(number, possible).positions
             gone, is_forced = np.delete(np.arange(variable.domain.size), left), len(left) == 1
         elif variable.rest:
             left, gone = (variable.rest.mentioned[kept[: variable.singles]] for kept in (alive, ~alive))

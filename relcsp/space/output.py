@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook
 from relcsp.model.lookups import Lookup
-from relcsp.model.values import digits
+from relcsp.model.values import Listed, digits
+from relcsp.space.choices import as_text
 from relcsp.space.extras import looked_up
 from relcsp.space.lazy import pl
+from relcsp.space.values import Columns
 
 
 def reader(
@@ -55,44 +58,39 @@ def frame(table: pa.Table, *further: "pl.Series") -> "pl.DataFrame":
     return pl.DataFrame(columns) if columns else pl.DataFrame(height=len(table))
 
 
-def exact_series(name: str, units: Array, places: int = 0) -> "pl.Series":
+def exact_series(name: str, units: list[int], places: int = 0) -> "pl.Series":
     """Integers over 10 ** `places`, in the narrowest type that loses nothing: from 38 digits, text."""
-    largest = int(np.abs(units).max(initial=0))
-    if largest < 2**63 and not places:
-        return pl.Series(name, units.astype(np.int64))
-    numbers: list[Any] = [Decimal(f"{n}e-{places}") for n in units.tolist()] if places else units.tolist()
+    largest = max(map(abs, units), default=0)
+    numbers: list[Any] = [Decimal(f"{n}e-{places}") for n in units] if places else units
     if largest >= 10**38:
         return pl.Series(name, [f"{n:f}" if places else digits(n) for n in numbers], pl.String)
-    return pl.Series(name, numbers, pl.Decimal(38, places) if places else pl.Int128)
+    return pl.Series(
+        name, numbers, pl.Decimal(38, places) if places else pl.Int64 if largest < 2**63 else pl.Int128
+    )
 
 
 def options_frame(
-    counts: Mapping[str, tuple[Array, Array]],
-    ranges: Mapping[str, tuple[Array, Array, Array]] | None = None,
-    places: int = 0,
+    codebook: Codebook, counts: Mapping[str, Columns], ranges: Mapping[str, Columns] | None, places: int
 ) -> "pl.DataFrame":
     """Values keep their type if all variables have the same, and are text otherwise."""
-    values = [own for own, _ in counts.values()]
-    names = np.array(list(counts), object).repeat([len(own) for own in values])
-    if len(kinds := {own.dtype for own in values}) == 1 and np.dtype(object) not in kinds:
-        column = pl.Series("value", np.concatenate(values))
+
+    def joined(by_variable: Mapping[str, Columns], column: int) -> list[Any]:
+        return list(chain.from_iterable(own[column] for own in by_variable.values()))
+
+    domains = {codebook.variables[number].domain for number in codebook.visible.values()}
+    kinds = {
+        domain.values.dtype if isinstance(domain, Listed) and domain.size else np.dtype(np.int64)
+        for domain in domains
+    }
+    if len(kinds) == 1 and np.dtype(object) not in kinds:
+        values = pl.Series("value", np.array(joined(counts, 0), kinds.pop()))
     else:
-        column = pl.Series("value", [text for own in values for text in _texts(own)], pl.String)
-    columns = [pl.Series("variable", names.tolist(), pl.String), column]
-    columns.append(exact_series("count", _joined(counts, 1)))
+        values = pl.Series("value", list(map(as_text, joined(counts, 0))), pl.String)
+    names = list(chain.from_iterable([name] * len(own[0]) for name, own in counts.items()))
+    columns = [pl.Series("variable", names, pl.String), values, exact_series("count", joined(counts, 1))]
     if ranges is not None:
-        columns.append(exact_series("lowest", _joined(ranges, 1), places))
-        columns.append(exact_series("highest", _joined(ranges, 2), places))
+        columns += (
+            exact_series("lowest", joined(ranges, 1), places),
+            exact_series("highest", joined(ranges, 2), places),
+        )
     return pl.DataFrame(columns)
-
-
-def _joined(by_variable: Mapping[str, Sequence[Array]], column: int) -> Array:
-    return np.concatenate([np.zeros(0, np.int64), *(own[column] for own in by_variable.values())])
-
-
-def _texts(values: Array) -> Iterable[str]:
-    return map(as_text if values.dtype.kind == "f" else str, values.tolist())
-
-
-def as_text(value: Any) -> str:
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

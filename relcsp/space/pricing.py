@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError
 from relcsp.space.costs import Costs, cost_named, read_costs
@@ -20,7 +18,7 @@ def costs_of(selection: Selection, given: Any) -> Costs:
     return read()
 
 
-def best(selection: Selection, given: Any, count: int, maximize: bool) -> tuple[Array, int, list[Array]]:
+def best(selection: Selection, given: Any, count: int, maximize: bool) -> tuple[list[int], int, list[Array]]:
     """The totals in the smallest unit, its decimal places, and the solutions' codes."""
     base, offset = selection.base, 0
     if given is not None:
@@ -35,7 +33,7 @@ def best(selection: Selection, given: Any, count: int, maximize: bool) -> tuple[
     (selection, prices), sign = costs.on(selection), -1 if maximize else 1
     found = list(selection.answers.cheapest({variable: sign * p for variable, p in prices.items()}, count))
     return (
-        np.array([sign * total + offset for total, _ in found], object),
+        [sign * total + offset for total, _ in found],
         costs.places,
         [c for _, c in found],
     )

@@ -11,8 +11,7 @@ from typing import Any
 from relcsp.model.errors import LimitError
 from relcsp.model.values import counted, rounded
 from relcsp.space import values
-from relcsp.space.choices import as_values
-from relcsp.space.output import as_text
+from relcsp.space.choices import as_text, as_values
 from relcsp.space.selection import Selection
 from relcsp.space.views import Inspection
 
@@ -28,9 +27,9 @@ def summary(selection: Selection) -> str:
     codebook, chosen = selection.codebook, as_values(selection.codebook, selection.choices)
     numbers = [n for n in codebook.visible.values() if codebook.variables[n].rest is None]
     rows = []
-    for name, left in values.valid(selection, numbers[:_MOST_VARIABLES_SHOWN]).items():
-        shown = escape(", ".join(map(as_text, left.values[:_MOST_VALUES_SHOWN].tolist())))
-        shown += _more(len(left.values) - _MOST_VALUES_SHOWN)
+    for name, own in values.valid(selection, numbers[:_MOST_VARIABLES_SHOWN]).items():
+        shown = escape(", ".join(map(as_text, own[:_MOST_VALUES_SHOWN])))
+        shown += _more(len(own) - _MOST_VALUES_SHOWN)
         rows.append((escape(name), f"<b>{shown}</b>" if name in chosen else shown))
     heading = (
         f"{counted(selection.answers.count(), 'solution')} of {counted(len(codebook.visible), 'variable')}"
@@ -183,10 +182,7 @@ def _shares(selection: Selection, total: int) -> Iterator[str]:
         yield escape(str(error))
         return
     for name, (own, counts) in options.items():
-        shares = [
-            (as_text(v), float(Fraction(n, total)))
-            for v, n in zip(own.tolist(), counts.tolist(), strict=True)
-        ]
+        shares = [(as_text(v), float(Fraction(n, total))) for v, n in zip(own, counts, strict=True)]
         if len(shares) > _MOST_VALUES_SHOWN:
             shares.sort(key=lambda share: -share[1])
             rest = shares[_MOST_VALUES_SHOWN - 1 :]

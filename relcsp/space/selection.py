@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Shared:
     """What the selections from one compilation keep for each other."""
 
     compilations: Recent = field(default_factory=lambda: Recent(8))
-    indexes: Recent = field(default_factory=lambda: Recent(4))
+    indexes: Recent = field(default_factory=lambda: Recent(6))
     rules: Recent = field(default_factory=lambda: Recent(64))
     costs: Recent = field(default_factory=lambda: Recent(16))
 
@@ -60,7 +61,10 @@ class Selection:
 
     @once
     def held(self) -> Held:
-        return {c.scope[0]: np.unique(c.table.cells[0]) for c in self.chosen}
+        return {
+            c.scope[0]: c.table.cells[0] if len(c.scope) == 1 else np.unique(c.table.cells[0])
+            for c in self.chosen
+        }
 
     @once
     def placed(self) -> list[Condition]:
@@ -79,6 +83,11 @@ class Selection:
         )
 
     @once
+    def offsets(self) -> list[int]:
+        """Where each variable's literals begin."""
+        return [0, *accumulate(self.sizes)]
+
+    @once
     def budgets(self) -> tuple[Sum, ...]:
         return (*self.base.extras.budgets, *(b for condition in self.placed for b in condition.budgets))
 
@@ -94,9 +103,13 @@ class Selection:
 
     @once
     def answers(self) -> Answers:
-        if self.budgets:
-            return WithinBudgets(self.compiled, self.held, self.budgets)
-        return self.compiled.answers(self.held)
+        return self.answers_with(self.held)
+
+    def answers_with(self, held: Held) -> Answers:
+        """With these codes held in place of the choices."""
+        return (
+            WithinBudgets(self.compiled, held, self.budgets) if self.budgets else self.compiled.answers(held)
+        )
 
     @property
     def searches(self) -> bool:

@@ -116,18 +116,18 @@ class Space:
     def valid(self, *, time_limit: float | None = None) -> dict[str, list[Value]]:
         """For each variable, the values that still lead to a solution."""
         with limits.within(time_limit):
-            return {name: left.values.tolist() for name, left in values.valid(self._selection).items()}
+            return values.valid(self._selection)
 
     def alternatives(self, *, time_limit: float | None = None) -> dict[str, list[Value]]:
         """As `valid`, but a chosen variable has every value that goes with the other choices."""
         with limits.within(time_limit):
-            return {name: found.tolist() for name, found in values.alternatives(self._selection).items()}
+            return values.alternatives(self._selection)
 
     def counts(self, *, time_limit: float | None = None) -> dict[str, dict[Value, int]]:
         """For each variable, its `valid` values and how many solutions have each."""
         with limits.within(time_limit):
             found = values.counts(self._selection)
-        return {name: dict(zip(own.tolist(), n.tolist(), strict=True)) for name, (own, n) in found.items()}
+        return {name: dict(zip(*columns, strict=True)) for name, columns in found.items()}
 
     def ranges(
         self, cost: Any, *, time_limit: float | None = None
@@ -139,7 +139,7 @@ class Space:
         return {
             name: {
                 value: (costs.amount(lowest), costs.amount(highest))
-                for value, lowest, highest in zip(*(column.tolist() for column in columns), strict=True)
+                for value, lowest, highest in zip(*columns, strict=True)
             }
             for name, columns in found.items()
         }
@@ -149,11 +149,10 @@ class Space:
         from relcsp.space.output import options_frame
 
         with limits.within(time_limit):
-            if cost is None:
-                return options_frame(values.counts(self._selection))
-            costs = pricing.costs_of(self._selection, cost)
+            costs = None if cost is None else pricing.costs_of(self._selection, cost)
+            ranges = costs and values.ranges(self._selection, costs)
             return options_frame(
-                values.counts(self._selection), values.ranges(self._selection, costs), costs.places
+                self._codebook, values.counts(self._selection), ranges, costs.places if costs else 0
             )
 
     def sample(
@@ -238,6 +237,43 @@ class Space:
         with limits.within(time_limit):
             return explain((self if choices is None else self.given(choices))._selection, constraints)
 
+    def validate(self, orders: Any, *, time_limit: float | None = None) -> "pl.DataFrame":
+        """The orders, a frame or a file, with `valid` and `reason` added. An empty cell is left open."""
+        from relcsp.space.validating import validated_frame
+
+        with limits.within(time_limit):
+            return validated_frame(self._selection, orders)
+
+    def validate_batches(self, orders: Any) -> "pa.RecordBatchReader":
+        """The rows of `validate`, in batches of bounded size."""
+        from relcsp.space.validating import validated
+
+        return validated(self._selection, orders)
+
+    def cover(
+        self,
+        strength: int = 2,
+        variables: Iterable[str] | None = None,
+        keep: Any = None,
+        time_limit: float | None = None,
+        seed: int = 0,
+        *,
+        stats: dict[str, Any] | None = None,
+    ) -> "pl.DataFrame":
+        """A test plan: few solutions in which every possible tuple of `strength` variables' values occurs.
+
+        It starts with the rows of `keep`, a frame or a list of dicts. With a time limit it looks for a
+        smaller plan until then. `stats` is told the `rows`, the tuples `covered` and `impossible`, and a
+        `lower_bound`.
+        """
+        from relcsp.space.covering import cover
+        from relcsp.space.output import frame
+
+        with limits.within(time_limit):
+            codes = cover(self._selection, strength, variables, keep, seed, time_limit is not None, stats)
+        with limits.lifted():
+            return frame(self._reader([codes] if codes.size else []).read_all())
+
     def lint(self, *, time_limit: float | None = None) -> Findings:
         """Likely mistakes: impossible and forced values, unused rows, and variables in no constraint."""
         with limits.within(time_limit):
@@ -248,6 +284,10 @@ class Space:
         from relcsp.space.output import frame
 
         return frame(self._inspection.query(frames.pop("query", "") if query is None else query, frames))
+
+    def sql_batches(self, query: str) -> "pa.RecordBatchReader":
+        """The rows of `sql`, as Arrow."""
+        return self._inspection.query(query).to_reader()
 
     def report(self, title: str = "Solutions") -> str:
         """A self-contained HTML page with the join tree, the compression and each value's share."""
@@ -263,6 +303,7 @@ class Space:
         from relcsp.space.inspection import inspect, is_quick
         from relcsp.space.saving import save
 
+        self._compiled.build()
         whole = full or is_quick(self._compiled)
         inspection = self._inspection if whole else inspect(*self._selection.shown(), whole=False)
         save(path, self._selection, inspection, whole)

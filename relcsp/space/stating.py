@@ -1,5 +1,6 @@
 """A rule, coded as a condition on a compiled problem."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,7 @@ from relcsp.model.table import Table
 from relcsp.model.values import Domain
 from relcsp.space.choices import Choices, narrowed
 from relcsp.space.conditions import Condition, spelled
+from relcsp.space.pricing import costs_of
 from relcsp.space.selection import Selection
 from relcsp.space.values import MOST_VALUES_TO_LIST, TooManyValuesError, candidates
 from relcsp.tabulation import rules
@@ -35,7 +37,11 @@ def _coded(whole: Selection, text: str) -> Condition:
     hidden = domains.keys() - base.codebook.visible.keys()
     known = Model(domains, hidden, costs=base.costs, versions=set(base.extras.versions))
     coder = _Coder(whole)
-    coder.add(rules.stated(rule, known, "#where"))
+    budgets, rest = rules.split_budgets(rule, known)
+    for budget in budgets:
+        coder.add_budget(budget)
+    if rest is not None:
+        coder.add(rules.stated(rest, known, "#where"))
     # Rules and chosen variables share the keys of an explanation.
     name = f"({rule.name})" if rule.name in base.codebook.visible else rule.name
     tables, sums = (tuple(c._replace(name=name) for c in own) for own in (coder.tables, coder.budgets))
@@ -49,6 +55,27 @@ class _Coder:
         self.sizes: list[int] = []
         self.tables: list[Constraint] = []
         self.budgets: list[Sum] = []
+
+    def add_budget(self, budget: rules.Budget) -> None:
+        """From prices that are coded already, since a budget is often tried with many bounds."""
+        costs = costs_of(self.whole, budget.cost)
+        most, unit = costs.greatest_total, 10**costs.places
+        low, high = -most, most
+        if budget.low is not None:
+            low = math.floor(budget.low * unit) + 1 if budget.is_strict else math.ceil(budget.low * unit)
+        if budget.high is not None:
+            high = math.ceil(budget.high * unit) - 1 if budget.is_strict else math.floor(budget.high * unit)
+        weights = tuple(
+            amounts.astype(np.int64 if most < 2**62 else object) for amounts in costs.on_codes.values()
+        )
+        bounded = Sum(
+            tuple(costs.on_codes), weights, min(max(low, -most), most + 1), max(min(high, most), -most - 1)
+        )
+        own = Condition(tables=tuple(costs.tables), budgets=(bounded,))
+        own = own.shifted(len(self.codebook.variables), len(self.sizes))
+        self.sizes += costs.sizes
+        self.tables += own.tables
+        self.budgets += own.budgets
 
     def add(self, model: Model) -> None:
         """The model's variables are the space's, or new hidden ones."""

@@ -1,15 +1,14 @@
 """The values that are left to each variable: whether, how often, and at what price."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcsp.circuits.circuit import literal_offsets
 from relcsp.model.arrays import Array
-from relcsp.model.codebook import Variable
+from relcsp.model.codebook import Codebook, Variable
 from relcsp.model.errors import LimitError
 from relcsp.model.values import Domain, Value, position_of
 from relcsp.space.conditions import Condition, labelled, spelled
@@ -17,7 +16,9 @@ from relcsp.space.costs import Costs
 from relcsp.space.selection import Selection
 
 MOST_VALUES_TO_LIST = 1_000_000
-_MOST_VALUES_AT_ONCE = 100_000
+_MOST_VALUES_AT_ONCE, _FEW_VALUES = 100_000, 1000
+
+Columns = list[list[Any]]
 
 
 class TooManyValuesError(LimitError):
@@ -52,12 +53,32 @@ def whole_domain(variable: Variable) -> Sequence[Value]:
 
 
 class Left(NamedTuple):
-    """A variable's values that are left, and their literals. `sharers` values have a literal between them."""
+    """The positions that are left in a domain, and their literals, which so many `sharers` have each."""
 
     positions: Array
-    values: Array
     literals: Array
-    sharers: Array | None = None
+    sharers: Array | int = 1
+
+
+class _Labels(NamedTuple):
+    """The literals of the visible variables that have few values, and those values."""
+
+    literals: Array
+    values: Array
+
+    @staticmethod
+    def of(codebook: Codebook) -> "_Labels":
+        few = [not v.hidden and not v.rest and v.size <= _FEW_VALUES for v in codebook.variables]
+        known = np.repeat(np.array(few, bool), [variable.size for variable in codebook.variables])
+        values = (
+            value
+            for v, own in zip(codebook.variables, few, strict=True)
+            if own
+            for value in v.values.tolist()
+        )
+        labels = np.empty(known.sum(), object)
+        labels[:] = list(values)
+        return _Labels(known.nonzero()[0], labels)
 
 
 class Reading:
@@ -70,7 +91,7 @@ class Reading:
     def __init__(self, selection: Selection, numbers: Iterable[int] | None = None) -> None:
         codebook = selection.codebook
         self.numbers = list(codebook.visible.values() if numbers is None else numbers)
-        self.offsets = literal_offsets(selection.sizes).tolist()
+        self.offsets = selection.offsets
         self.selection, self.twins = selection, dict[int, tuple[int, Array]]()
         tied = {v for condition in selection.conditions for table in condition.tables for v in table.scope}
         for number in self.numbers if tied else ():
@@ -82,23 +103,36 @@ class Reading:
                 )
                 self.twins[number] = len(self.selection.sizes), positions
                 self.selection = self.selection.plus(Condition(sizes=(size,), tables=(table,)))
-        self.answers, self.offsets = self.selection.answers, literal_offsets(self.selection.sizes).tolist()
+        self.answers, self.offsets = self.selection.answers, self.selection.offsets
 
-    def left(self, possible: Array) -> Iterator[tuple[str, Left]]:
+    def columns(self, possible: Array, *arrays: Array, shared_out: bool = False) -> dict[str, Columns]:
+        """Each variable's possible values, then their entries in the arrays: divided, if `shared_out`."""
+        codebook, found = self.selection.codebook, {}
+        labels = self.selection.shared.indexes.get(codebook, lambda: _Labels.of(codebook))
+        literals = labels.literals[kept := possible[labels.literals]]
+        lists = [labels.values[kept].tolist(), *(array[literals].tolist() for array in arrays)]
+        bounds = literals.searchsorted(self.offsets).tolist()
         for number in self.numbers:
-            yield self.selection.codebook.variables[number].name, self.left_of(number, possible)
+            variable, start, stop = codebook.variables[number], bounds[number], bounds[number + 1]
+            if start < stop:
+                found[variable.name] = [whole[start:stop] for whole in lists]
+                continue
+            positions, own, sharers = self.left(number, possible)
+            entries = (array[own] // sharers if shared_out else array[own] for array in arrays)
+            found[variable.name] = [column.tolist() for column in (variable.domain.at(positions), *entries)]
+        return found
 
-    def left_of(self, number: int, possible: Array) -> Left:
+    def left(self, number: int, possible: Array) -> Left:
         variable, start = self.selection.codebook.variables[number], self.offsets[number]
         if variable.rest is None:
             codes = possible[start : self.offsets[number + 1]].nonzero()[0]
-            return Left(codes, variable.values[codes], start + codes)
+            return Left(codes, start + codes)
         if number in self.twins:
             twin, positions = self.twins[number]
             kept = possible[self.offsets[twin] + 1 : self.offsets[twin + 1]].nonzero()[0]
-            return Left(positions[kept], variable.domain.at(positions[kept]), self.offsets[twin] + 1 + kept)
+            return Left(positions[kept], self.offsets[twin] + 1 + kept)
         codes = variable.codes(positions := self._spelled_out(number, possible))
-        return Left(positions, variable.domain.at(positions), start + codes, np.bincount(codes)[codes])
+        return Left(positions, start + codes, np.bincount(codes)[codes])
 
     def _spelled_out(self, number: int, possible: Array) -> Array:
         """The chosen positions in a very large domain whose codes are possible."""
@@ -114,9 +148,9 @@ class Reading:
         return variable.positions(alive.nonzero()[0])
 
 
-def valid(selection: Selection, numbers: Iterable[int] | None = None) -> dict[str, Left]:
+def valid(selection: Selection, numbers: Iterable[int] | None = None) -> dict[str, list[Value]]:
     reading = Reading(selection, numbers)
-    return dict(reading.left(reading.answers.possible()))
+    return {name: own for name, (own,) in reading.columns(reading.answers.possible()).items()}
 
 
 def candidates(selection: Selection, number: int) -> Array:
@@ -124,39 +158,37 @@ def candidates(selection: Selection, number: int) -> Array:
     variable = selection.codebook.variables[number]
     if variable.rest is None:
         return np.arange(variable.domain.size)
-    return valid(selection, [number])[variable.name].positions
+    reading = Reading(selection, [number])
+    return reading.left(number, reading.answers.possible()).positions
 
 
-def alternatives(selection: Selection) -> dict[str, Array]:
+def alternatives(selection: Selection) -> dict[str, list[Value]]:
     """Rules stay as they are, those on one variable too: only choices are let go of."""
     variables, choices = selection.codebook.variables, selection.choices
     reading = Reading(selection)
     # A choice among the unmentioned values of a very large domain has been compiled in.
     at_once = reading.answers.alternatives() if all(variables[n].rest is None for n in choices) else None
     if at_once is None:
-        found = {name: left.values for name, left in reading.left(reading.answers.possible())}
+        found = valid(selection)
         for number in choices:
             others = replace(selection, choices={n: p for n, p in choices.items() if n != number})
-            found[variables[number].name] = valid(others, [number])[variables[number].name].values
+            found |= valid(others, [number])
         return found
     for condition in selection.conditions:
         for number, positions in condition.narrowed.items():
             own = at_once[reading.offsets[number] : reading.offsets[number + 1]]
             own &= np.isin(np.arange(len(own)), variables[number].codes(positions))
-    return {name: left.values for name, left in reading.left(at_once)}
+    return {name: own for name, (own,) in reading.columns(at_once).items()}
 
 
-def counts(selection: Selection) -> dict[str, tuple[Array, Array]]:
+def counts(selection: Selection) -> dict[str, Columns]:
     """Each variable's possible values, and how many solutions have each."""
     reading = Reading(selection)
     uses = reading.answers.uses()
-    return {
-        name: (values, uses[literals] if sharers is None else uses[literals] // sharers.astype(uses.dtype))
-        for name, (_, values, literals, sharers) in reading.left(uses != 0)
-    }
+    return reading.columns(uses != 0, uses, shared_out=True)
 
 
-def ranges(selection: Selection, costs: Costs) -> dict[str, tuple[Array, Array, Array]]:
+def ranges(selection: Selection, costs: Costs) -> dict[str, Columns]:
     """Each variable's possible values, and the lowest and highest total with each, in the smallest unit."""
     selection, prices = costs.on(selection)
     reading = Reading(selection)
@@ -165,7 +197,4 @@ def ranges(selection: Selection, costs: Costs) -> dict[str, tuple[Array, Array, 
     possible = lowest < math.inf
     if lowest.dtype != object:
         lowest, highest = (np.where(possible, totals, 0).astype(np.int64) for totals in (lowest, highest))
-    return {
-        name: (left.values, lowest[left.literals], highest[left.literals])
-        for name, left in reading.left(possible)
-    }
+    return reading.columns(possible, lowest, highest)
