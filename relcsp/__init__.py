@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from relcsp.problem import Problem, read
     from relcsp.serving.server import serve
     from relcsp.solving.result import Result, Status
+    from relcsp.space.diffing import Diff, diff
     from relcsp.space.explaining import Explanation
     from relcsp.space.linting import Findings
     from relcsp.space.space import Space, load
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ANY",
     "Description",
+    "Diff",
     "Error",
     "Explanation",
     "Findings",
@@ -31,6 +33,7 @@ __all__ = [
     "Status",
     "UnsupportedError",
     "decompose",
+    "diff",
     "load",
     "read",
     "serve",
@@ -47,6 +50,7 @@ _HOMES = {
     "problem": ["Problem", "read"],
     "serving.server": ["serve"],
     "solving.result": ["Result", "Status"],
+    "space.diffing": ["Diff", "diff"],
     "space.explaining": ["Explanation"],
     "space.linting": ["Findings"],
     "space.space": ["Space", "load"],

@@ -113,6 +113,12 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 def add_question(parser: argparse.ArgumentParser, task: str | None = "compile") -> None:
     """The arguments of a command that asks a space."""
     add_input(parser)
+    add_choices(parser)
+    if task is not None:
+        add_method(parser, task)
+
+
+def add_choices(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--given",
         action="extend",
@@ -123,8 +129,6 @@ def add_question(parser: argparse.ArgumentParser, task: str | None = "compile") 
     )
     hint = "a rule that must hold as well, such as 'price <= 1500'"
     parser.add_argument("--where", action="append", default=[], metavar="RULE", help=hint)
-    if task is not None:
-        add_method(parser, task)
 
 
 def add_variables(parser: argparse.ArgumentParser) -> None:

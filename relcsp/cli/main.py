@@ -30,6 +30,7 @@ COMMANDS = {
     "explain": "say why there is no solution, and what to give up",
     "validate": "say of each order in a file whether it can be built, and why not",
     "cover": "make a test plan: few solutions with every possible pair of values",
+    "diff": "compare two versions: configurations gained and lost, and why",
     "lint": "find impossible and forced values, unused rows and unconstrained variables",
     "sql": "query the variables, constraints, join tree and steps",
     "compile": "save the compiled space, for quick questions later",
