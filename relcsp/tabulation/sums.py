@@ -100,7 +100,7 @@ class _Builder:
         elif len(addends) == 1 or (low, high) == (0, most):
             for variable, values in addends.items():
                 self._post([variable], where((low <= values) & (values <= high), [len(values)]))
-        elif (low == high and self._look_up_widest(addends, low)) or self._post_pair(addends, low, high):
+        elif self._post_directly(addends, low, high):
             pass
         elif not self._chain(
             addends,
@@ -109,6 +109,33 @@ class _Builder:
             exactly,
         ):
             self._in_digits(addends, low, high, most)
+
+    def _post_directly(self, addends: Addends, low: int, high: int) -> bool:
+        """In one of the ways that suit only some sums."""
+        return (
+            (low == high and self._look_up_widest(addends, low))
+            or self._post_pair(addends, low, high)
+            or self._add_narrowest_pair(addends, low, high)
+        )
+
+    def _add_narrowest_pair(self, addends: Addends, low: int, high: int) -> bool:
+        """Of three wide addends, two are added in one table. In digits they could not be counted."""
+        if len(addends) != 3:
+            return False
+        a, b, last = sorted(addends, key=self.sizes.__getitem__)
+        pairs, totals = self.sizes[a] * self.sizes[b], _spread(addends[a]) + _spread(addends[b]) + 1
+        if (
+            not _MOST_MOVES // 4 < pairs <= self.bounds.max_rule // 2
+            or totals * self.sizes[last] > _MOST_PAIRS
+        ):
+            return False
+        limits.reserve(48 * pairs, "tabulating a sum")
+        column = Column.of((addends[a][:, None] + addends[b]).ravel())
+        scope = [a, b, total := self._hide(len(column.values))]
+        cells = np.array([*np.divmod(np.arange(pairs), self.sizes[b]), column.cells])
+        self._post(scope, Table.plain(cells, [self.sizes[variable] for variable in scope]))
+        self.require({total: column.values, last: addends[last]}, low, high)
+        return True
 
     def _post_pair(self, addends: Addends, low: int, high: int) -> bool:
         """Two variables get one table, which also has room for a truth that they determine."""

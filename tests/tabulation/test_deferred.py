@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from relcsp import Problem
 from relcsp.formats.xcsp import read_xcsp
 from relcsp.model.coding import encode_deferring
 from relcsp.model.errors import TooLargeError
@@ -29,16 +30,16 @@ def assert_tables_mean(network, holds):
     assert sorted(map(tuple, found.tolist())) == list(filter(holds, every))
 
 
-@pytest.mark.parametrize("most", [4, 2**21])
+@pytest.mark.parametrize(("moves", "pairs"), [(4, 4), (4, 10**4), (2**21, 2**24)])
 @given(seeded)
-def test_a_sum_as_tables(most, rng):
+def test_a_sum_as_tables(moves, pairs, rng):
     span = rng.choice([2, 9, 300])
     sizes = tuple(rng.randint(1, 4) for _ in range(rng.randint(1, 4)))
     weights = tuple(np.array([rng.randint(-span, span) for _ in range(size)]) for size in sizes)
     low, high = sorted(int(sum(map(rng.choice, weights))) + rng.choice([0, 0, 1]) for _ in range(2))
     low, high = rng.choice([(low, high), (low, low), (low, 10**6), (-(10**6), high)])
     network = Network(sizes, (), sums=(Sum(tuple(range(len(sizes))), weights, low, high),))
-    with mock.patch.multiple(sums, _MOST_MOVES=most, _MOST_PAIRS=most):
+    with mock.patch.multiple(sums, _MOST_MOVES=moves, _MOST_PAIRS=pairs):
         assert_tables_mean(network, lambda v: low <= sum(map(np.take, weights, v)) <= high)
 
 
@@ -79,3 +80,12 @@ def test_tables_that_are_too_large_name_their_constraint():
     network, _ = encode_deferring(stated('<array id="x" size="[100]">0 1</array>', rule))
     with pytest.raises(TooLargeError, match=r"half: .*--max-rule"):
         with_tables(network, InputLimits(max_rule=1000))
+
+
+@pytest.mark.parametrize("kind", ["min", "max"])
+def test_orders_and_extremes_of_wide_variables_make_no_large_table(kind):
+    rule = "<intension>or(le(add(x[0],5),x[1]),le(add(x[1],7),x[0]))</intension>"
+    goal = f"<minimize>{kind}(add(x[0],5),add(x[1],7))</minimize>"
+    model = stated('<array id="x" size="[2]">0..99999</array>', rule, goal)
+    assert sum(listing.rows.length for listing in model.listings) < 10
+    assert Problem._of(model).solve().objective == {"min": 5, "max": 12}[kind]

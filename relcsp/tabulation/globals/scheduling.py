@@ -12,8 +12,9 @@ from relcsp.tabulation.meaning import Meaning
 from relcsp.tabulation.tabulator import Tabulator
 from relcsp.tabulation.terms import Term, call, joined
 
-# A load is stated for every instant, which prunes best, while that takes at most this many terms.
-_MOST_TIMED_TERMS = 20_000
+# A load is stated for every instant, which prunes best, while that takes at most this many terms in all, and
+# this many for each pair of tasks.
+_MOST_TIMED_TERMS, _TIMED_TERMS_A_PAIR = 20_000, 12
 
 
 class _Span(NamedTuple):
@@ -96,7 +97,7 @@ def cumulative(
     tasks = [_Task(*(_span(tabulator, name, term) for term in task)) for task in stated]
     tasks = [task for task in tasks if task.length.most > 0 and (task.height.least or task.height.most)]
     timed = sum(task.start.most + task.length.most - task.start.least for task in tasks)
-    if timed <= _MOST_TIMED_TERMS:
+    if timed <= min(_MOST_TIMED_TERMS, _TIMED_TERMS_A_PAIR * len(tasks) ** 2):
         instants = sorted(
             {t for task in tasks for t in range(task.start.least, task.start.most + task.length.most)}
         )
