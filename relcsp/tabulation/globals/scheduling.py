@@ -126,10 +126,16 @@ def _load_at(tabulator: Tabulator, tasks: list[_Task], instant: _Span) -> Term:
         limits.check()
         if instant.most < start.least or start.most + length.most <= instant.least:
             continue
-        begun = call("le", start.term, instant.term)
-        unfinished = call("lt", instant.term, joined("add", [start.term, length.term]))
-        under_way = call("gt", length.term, 0) if instant is start else call("and", begun, unfinished)
-        parts.append(call("mul", height.term, tabulator.variable_for(under_way)))
+        tests = [
+            call("le", start.term, instant.term),
+            call("lt", instant.term, call("add", start.term, length.term)),
+        ]
+        if instant is start:
+            tests = [call("gt", length.term, 0)]
+        elif instant.least == instant.most and length.least == length.most:
+            tests = [call("in", start.term, call("range", instant.least - length.least + 1, instant.least))]
+        under_way = tabulator.variable_for(joined("mul", map(tabulator.variable_for, tests)))
+        parts.append(call("mul", height.term, under_way))
     return joined("add", parts)
 
 
