@@ -1,6 +1,6 @@
 """Bucket elimination: from an order of the vertices to a decomposition."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from relcsp.model import limits
 from relcsp.structure.covers import Coverer
@@ -10,7 +10,7 @@ Tree = tuple[tuple[int, ...], tuple[frozenset[int], ...]]
 
 
 def buckets(graph: Hypergraph, order: Sequence[int]) -> Iterator[tuple[int, set[int]]]:
-    """Each vertex in turn, with its neighbours at the time when it is eliminated."""
+    """Each vertex in turn, with its neighbours at the time when it is eliminated, in a set that is reused."""
     position = {vertex: index for index, vertex in enumerate(order)}.__getitem__
     pending: list[set[int]] = [set() for _ in order]
     for edge in graph.edges:
@@ -21,9 +21,16 @@ def buckets(graph: Hypergraph, order: Sequence[int]) -> Iterator[tuple[int, set[
             limits.check()
         around, pending[index] = pending[index], set()
         around.discard(vertex)
-        if around:
-            pending[min(map(position, around))] |= around
         yield vertex, around
+        if around:
+            heir = _earliest(around, order, index, position)
+            # The smaller set is copied, so that one wide edge takes linear time.
+            smaller, pending[heir] = sorted((pending[heir], around), key=len)
+            pending[heir] |= smaller
+
+
+def _earliest(around: set[int], order: Sequence[int], step: int, position: Callable[[int], int]) -> int:
+    return step + 1 if order[step + 1] in around else min(map(position, around))
 
 
 def tree_of(graph: Hypergraph, order: Sequence[int]) -> Tree:
@@ -45,7 +52,9 @@ def tree_of(graph: Hypergraph, order: Sequence[int]) -> Tree:
         last_step[node] = step
         parent_of.update((child, node) for child, _ in children if child != node)
         if around:
-            waiting.setdefault(min(around, key=position), []).append((node, len(around)))
+            waiting.setdefault(order[_earliest(around, order, step, position)], []).append(
+                (node, len(around))
+            )
     nodes = sorted(last_step, key=last_step.__getitem__, reverse=True)
     number = {node: index for index, node in enumerate(nodes)}
     parents = tuple(number[parent_of[node]] if node in parent_of else -1 for node in nodes)

@@ -15,6 +15,7 @@ HEURISTICS = ("min-fill", "min-degree", "mcs")
 # Min-fill's bit sets take quadratic memory, so min-degree first cuts a larger graph down to this.
 _MOST_FILL_VERTICES = 12_000
 _MOST_UNITS = 16
+_WIDEST_EDGE = 500
 
 
 def elimination_order(
@@ -32,6 +33,15 @@ def elimination_order(
     `last` come after all others.
     """
     require_one_of("ordering heuristic", heuristic, HEURISTICS)
+    if max(map(len, graph.edges), default=0) > _WIDEST_EDGE:
+        twins = _twins(graph, frozenset(last))
+        if len(twins) < sum(map(bool, graph.edges_of)):
+            # The graph of an edge is quadratic in its size, so one vertex stands for all its twins.
+            edges = tuple(tuple(v for v in edge if v in twins) for edge in graph.edges)
+            joint = [sum(weights[t] if weights else 1 for t in twins.get(v, ())) for v in range(graph.order)]
+            small = Hypergraph(graph.order, edges)
+            found = elimination_order(small, heuristic, seed=seed, weights=joint, last=last, most=most)
+            return found and [twin for vertex in found for twin in twins[vertex]]
     ranks = list(range(graph.order))
     if seed is not None:
         random.Random(seed).shuffle(ranks)
@@ -49,6 +59,16 @@ def elimination_order(
                 return None
         order.append(vertex)
     return order
+
+
+def _twins(graph: Hypergraph, late: frozenset[int]) -> dict[int, list[int]]:
+    """The vertices that share the very same edges with others, under the first of them."""
+    groups: dict[object, list[int]] = {}
+    for vertex, edges in enumerate(graph.edges_of):
+        if edges:
+            shared = [edge for edge in edges if len(graph.edges[edge]) > 1]
+            groups.setdefault((vertex in late, *(shared or edges)), []).append(vertex)
+    return {group[0]: group for group in groups.values()}
 
 
 def dual_order(graph: Hypergraph, seed: int | None = None) -> list[int]:

@@ -74,7 +74,7 @@ def test_min_fill_cuts_a_large_graph_down_first(monkeypatch):
 
 def test_an_edge_too_wide_for_memory_is_refused():
     with limits.within(memory_limit="100MB"), pytest.raises(TooLargeError, match="widest constraint"):
-        elimination_order(Hypergraph(50_000, (tuple(range(50_000)),)))
+        elimination_order(Hypergraph(5000, (tuple(range(5000)), *itertools.pairwise(range(5000)))))
 
 
 def test_covers_follow_costs():
@@ -82,3 +82,14 @@ def test_covers_follow_costs():
     bags = (frozenset({0, 1, 2}),)
     assert covered(graph, (-1,), bags).covers == ((0,),)
     assert covered(graph, (-1,), bags, costs=[9, 1, 1]).covers == ((1, 2),)
+
+
+@pytest.mark.parametrize("heuristic", HEURISTICS)
+def test_very_wide_edges_are_ordered_without_their_graph(heuristic):
+    first, second = tuple(range(30_000)), tuple(range(10_000, 40_000))
+    graph = Hypergraph(40_001, (first, second, (39_999, 40_000)))
+    with limits.within(memory_limit="100MB"):
+        order = elimination_order(graph, heuristic, last=[20_000])
+        assert elimination_order(graph, heuristic, most=29_999) is None
+    assert sorted(order) == list(range(40_001)) and order[-1] == 20_000
+    assert set(tree_of(graph, order)[1]) == set(map(frozenset, graph.edges))
