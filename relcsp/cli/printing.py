@@ -4,7 +4,7 @@ import json
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, repeat
 from typing import TYPE_CHECKING, Any
 
 from relcsp.cli.progress import end_progress
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _ROWS_AT_ONCE, _CELLS_AT_ONCE = 2000, 100_000
+_NUMBERS = {int, float, Decimal, type(None)}
 
 
 def say(text: str) -> None:
@@ -45,7 +46,7 @@ def say_json(answer: Any) -> None:
 
 def cell(value: Any) -> str:
     if type(value) is int:
-        return digits(value)
+        return str(value) if value.bit_length() < 1000 else digits(value)
     if isinstance(value, list):
         return "[" + ", ".join(map(cell, value)) + "]"
     if isinstance(value, float):
@@ -64,24 +65,31 @@ class Columns:
         self.numeric = [False] * len(header)
 
     def say(self, rows: Iterable[Sequence[Any]]) -> None:
-        rows = list(rows)
-        lines = [[cell(value) for value in row] for row in rows]
+        """A column at a time, since then the usual cells need no Python code of their own."""
+        columns = list(zip(*rows, strict=True)) or [()] * len(self.header)
+        texts = list(map(_cells, columns))
         if self.widths is None:
-            self.widths = [max(map(_width, column)) for column in zip(self.header, *lines, strict=True)]
-            for i, column in enumerate(zip(*rows, strict=True)):
-                self.numeric[i] = all(
-                    type(value) in (int, float, Decimal) or value is None for value in column
-                )
-            lines[:0] = [self.header, ["-" * width for width in self.widths]]
-        if lines:
-            say("\n".join(self._line(line, self.widths) for line in lines))
+            texts = [[name, *own] for name, own in zip(self.header, texts, strict=True)]
+            self.widths = [max(map(_width, own)) for own in texts]
+            self.numeric = [bool(own) and set(map(type, own)) <= _NUMBERS for own in columns]
+            for own, width in zip(texts, self.widths, strict=True):
+                own.insert(1, "-" * width)
+        padded = map(_padded, texts, self.widths, self.numeric)
+        if lines := list(map(str.rstrip, map("  ".join, zip(*padded, strict=True)))):
+            say("\n".join(lines))
 
-    def _line(self, cells: Sequence[str], widths: Sequence[int]) -> str:
-        padded = [
-            " " * (width - _width(text)) + text if right else text + " " * (width - _width(text))
-            for text, width, right in zip(cells, widths, self.numeric, strict=True)
-        ]
-        return "  ".join(padded).rstrip()
+
+def _cells(values: Sequence[Any]) -> list[str]:
+    kinds = set(map(type, values))
+    if kinds == {str} and "".join(values).isprintable():
+        return list(values)
+    is_short = kinds == {int} and max(map(abs, values)).bit_length() < 1000
+    return list(map(str if is_short else cell, values))
+
+
+def _padded(texts: list[str], width: int, right: bool) -> Iterator[str]:
+    widths = repeat(width) if "".join(texts).isascii() else (width + len(t) - _width(t) for t in texts)
+    return map(str.rjust if right else str.ljust, texts, widths)
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], json_wanted: bool = False) -> None:

@@ -10,6 +10,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    table = arguments.space_of(args)._inspection.query(args.query)
-    if table.num_columns or args.json:
-        say_table(table.column_names, rows_of(table.to_batches()), args.json)
+    batches = arguments.space_of(args).sql_batches(args.query)
+    if batches.schema.names or args.json:
+        say_table(batches.schema.names, rows_of(batches), args.json)

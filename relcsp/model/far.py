@@ -128,12 +128,7 @@ class FarTable(Table):
         is_distinct: bool = False,
     ) -> None:
         length = origin.count(codings) if length is None else length
-        vars(self).update(
-            origin=origin,
-            codings=codings,
-            sizes=sizes,
-            sets=sets if isinstance(sets, tuple) else ((),) * len(sizes),
-        )
+        vars(self).update(origin=origin, codings=codings, sizes=sizes, sets=sets or ((),) * len(sizes))
         vars(self).update(length=length, is_distinct=is_distinct)
 
     origin: Any

@@ -152,13 +152,18 @@ class Compiled:
             self, network=network, options=options, stats={}, built=None, far_solutions=None, kin=self.far
         )
 
+    def holding(self, chosen: Sequence[Constraint]) -> tuple["Compiled", Held]:
+        """Choices, one for each variable: those that only hold it to some codes need no other network."""
+        tangled = [constraint for constraint in chosen if len(constraint.scope) > 1]
+        held = {c.scope[0]: np.unique(c.table.cells[0]) for c in chosen if len(c.scope) == 1}
+        return self.of(self.network.plus(tangled)) if tangled else self, held
+
     def projected(self, chosen: Sequence[Constraint], variables: Sequence[int]) -> Network:
         """The combinations that the variables take under the chosen constraints, as a network over them."""
         if self.far:
-            held = {c.scope[0]: np.unique(c.table.cells[0]) for c in chosen if len(c.scope) == 1}
-            if len(held) < len(chosen):
-                return self.of(self.network.plus(chosen)).projected([], variables)
-            return self._far_answers(held).projected(variables)
+            compiled, held = self.holding(chosen)
+            if compiled.far:
+                return compiled._far_answers(held).projected(variables)
         network = self.network.plus(chosen)
         most_rows = _MOST_ROWS_TO_PROJECT + 4 * max((len(c.table) for c in network.constraints), default=0)
         try:

@@ -1,7 +1,8 @@
 """The tables behind the inspection views: the problem, its reduced join tree and the steps that made it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from relcsp.joins.tree import assigned_constraints
 from relcsp.model import limits
 from relcsp.model.codebook import Variable
 from relcsp.model.errors import TooLargeError, note
+from relcsp.model.far import FarTable
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.space.compiled import Compiled
 from relcsp.space.output import as_text
-from relcsp.space.views import SQL_TYPES, Inspection, distinct_names
+from relcsp.space.views import SQL_TYPES, Flat, Inspection, distinct_names
 from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.elimination import covered
 
@@ -30,9 +32,11 @@ _CHEAP_LOG_ROWS = 20
 _FEW_STEPS, _FEW_CELLS = 150, 50_000
 _MOST_STEPS_TO_PLAN = 1000
 _MOST_ROWS = 500_000
+_MOST_ROWS_TO_COMPRESS = 100_000
 _FEW_BYTES, _BYTES_PER_CELL = 2 * 10**8, 200
 _MOST_VALUES_IN_SETS = 5_000_000
 _TEXT, _TEXTS, _NUMBER = pa.string(), pa.list_(pa.string()), pa.int64()
+_SPELLINGS: dict[str, Callable[[Any], str]] = {"b": lambda value: str(value).lower(), "f": as_text}
 
 
 def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = True) -> Inspection:
@@ -40,12 +44,20 @@ def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = T
     variables = compiled.codebook.variables
     named = (choice._replace(name=f"given {variables[choice.scope[0]].name}") for choice in chosen)
     network = compiled.network.plus(named)
+    narrowed, held = compiled.holding(chosen)
+    if (far := narrowed.far) is not None:
+        from relcsp.space.far_inspection import distinct_rows, far_reduction
+
+        reduction = far_reduction(far, network, held, whole)
+        return _Tables(variables, network, reduction, partial(distinct_rows, far)).inspection()
     planned = whole or len(network.sizes) + len(network.constraints) <= _MOST_STEPS_TO_PLAN
     return _Tables(variables, network, _reduction(compiled, network, whole) if planned else None).inspection()
 
 
 def is_quick(compiled: Compiled) -> bool:
     """Whether the whole inspection takes a moment, or about as long as the joins that were asked for."""
+    if compiled.far:
+        return False
     tables = [constraint.table for constraint in compiled.network.constraints]
     small = len(compiled.network.sizes) + len(tables) <= _FEW_STEPS
     return compiled.method in ("jas", "cjas") or (small and sum(t.cell_count for t in tables) <= _FEW_CELLS)
@@ -94,7 +106,17 @@ def _form(table: Table) -> tuple[Table, tuple[int | None, int]]:
 
 
 class _Tables:
-    def __init__(self, variables: Sequence[Variable], network: Network, reduction: Reduction | None) -> None:
+    """With a way to count `distinct_rows`, large tables are shown as they are, without compressing."""
+
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        network: Network,
+        reduction: Reduction | None,
+        distinct_rows: Callable[[Table], int] | None = None,
+    ) -> None:
+        self.distinct_rows = distinct_rows
+        self.flat: dict[Table, bool] = {}
         self.variables, self.network, self.reduction = variables, network, reduction
         self.relations: list[tuple[str, int, Sequence[int]]] = []
         self.stored: dict[Table, int] = {}
@@ -112,7 +134,19 @@ class _Tables:
             "cells": self._cells(),
         }
         types = {"view": _TEXT, "storage": _NUMBER, "scope": pa.list_(_NUMBER)}
-        return Inspection(tables | {"relations": _table(types, self.relations)})
+        flat = {self.stored[table]: Flat(table, is_distinct) for table, is_distinct in self.flat.items()}
+        return Inspection(tables | {"relations": _table(types, self.relations)}, flat)
+
+    def _is_large(self, table: Table) -> bool:
+        is_many = table.is_plain and len(table) > _MOST_ROWS_TO_COMPRESS
+        return self.distinct_rows is not None and (is_many or isinstance(table, FarTable))
+
+    def _form(self, table: Table) -> tuple[Table, tuple[int | None, int]]:
+        if self.distinct_rows is None or not self._is_large(table):
+            return _form(table)
+        rows = self.distinct_rows(table := table.expanded())
+        self.flat[table] = rows == len(table)
+        return table, (rows, rows)
 
     def _names(self, numbers: Iterable[int]) -> list[str]:
         return [self.variables[number].name for number in numbers]
@@ -120,6 +154,8 @@ class _Tables:
     def _store(self, view: str, scope: Sequence[int], table: Table) -> str | None:
         if table not in self.stored and _values_in_sets(table) > _MOST_VALUES_IN_SETS:
             return None
+        if self._is_large(table):
+            self.flat.setdefault(table, True)
         self.relations.append((view, self.stored.setdefault(table, len(self.stored)), list(scope)))
         return view
 
@@ -132,13 +168,12 @@ class _Tables:
         return _table(types | {"constraints": _NUMBER, "hidden": pa.bool_()}, rows)
 
     def _labels(self) -> pa.Table:
-        """The code that the unmentioned values of a very large domain share has no label."""
+        """The codes that the unmentioned values of a very large domain share have no label."""
         sizes, labels = [variable.size for variable in self.variables], list[str | None]()
         for variable in self.variables:
-            spell = (lambda value: str(value).lower()) if variable.values.dtype == bool else as_text
-            labels += map(spell, variable.values.tolist())
-            if variable.rest or not variable.domain.size:
-                labels[-1] = None
+            spell = _SPELLINGS.get(variable.values.dtype.kind, str)
+            labelled = variable.singles if variable.domain.size else 0
+            labels += [*map(spell, variable.values[:labelled].tolist()), *[None] * (variable.size - labelled)]
         numbers = np.arange(len(sizes)).repeat(sizes)
         codes = np.arange(len(numbers)) - np.cumsum([0, *sizes])[numbers]
         return pa.table(
@@ -154,7 +189,7 @@ class _Tables:
             if constraint.table not in forms or number % 1024 == 0:
                 limits.report("compressing tables", number, len(self.constraint_views))
             if constraint.table not in forms:
-                forms[constraint.table] = _form(constraint.table)
+                forms[constraint.table] = self._form(constraint.table)
             merged, size = forms[constraint.table]
             scope, shown = self._names(constraint.scope), self._store(view, constraint.scope, merged)
             rows.append(
@@ -199,7 +234,7 @@ class _Tables:
         pieces = [np.zeros((4, 0), np.int32)]
         for table, storage in self.stored.items():
             limits.check()
-            for position in range(table.arity):
+            for position in range(0 if table in self.flat else table.arity):
                 ctuples, codes = table.pairs(position)
                 pieces.append(np.array(np.broadcast_arrays(storage, position, ctuples, codes), np.int32))
         limits.reserve(3 * sum(piece.nbytes for piece in pieces), "the relations to inspect")

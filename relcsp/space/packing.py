@@ -1,10 +1,12 @@
 """A compiled space as a JSON header and one run of bytes: the core of the saved format.
 
-Version 2 only adds to version 1: bands in very large domains, and the keys `extras` and `rules`.
+Version 2 only adds to version 1: bands in very large domains, and the keys `extras`, `rules` and `far`.
+With `far` there is no circuit, and the cells of a large table are the number of a table in the file.
 """
 
 import copy
 import json
+import os
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import partial
@@ -16,6 +18,7 @@ from relcsp.circuits.circuit import Circuit
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.codebook import Codebook, Rest, Variable
 from relcsp.model.declarations import Goal, Solution
+from relcsp.model.far import FarTable
 from relcsp.model.lookups import Lookup
 from relcsp.model.network import Constraint, Network, Objective, Sum
 from relcsp.model.rows import Column, Rows
@@ -23,14 +26,15 @@ from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges
 from relcsp.space.compiled import Compiled
 from relcsp.space.extras import Extras, Source
+from relcsp.space.far_saving import FarReader, FarWriter
 from relcsp.space.selection import Selection
 
 _CIRCUIT_ARRAYS = ("starts", "children", "layer_starts", "layer_is_and")
 
 
-def pack(selection: Selection) -> tuple[str, bytes]:
+def pack(selection: Selection, far: FarWriter) -> tuple[str, bytes]:
     packer, compiled = _Packer(), selection.base
-    put, network, circuit, goal = packer.array, compiled.network, compiled.circuit, compiled.goal
+    put, network, goal = packer.array, compiled.network, compiled.goal
     tables = {table: n for n, table in enumerate(dict.fromkeys(c.table for c in network.constraints))}
     domains = {d: n for n, d in enumerate(dict.fromkeys(v.domain for v in compiled.codebook.variables))}
     header = {
@@ -39,7 +43,14 @@ def pack(selection: Selection) -> tuple[str, bytes]:
             (v.name, domains[v.domain], v.hidden, v.rest and packer.rest(v.rest))
             for v in compiled.codebook.variables
         ],
-        "tables": [(put(t.cells), t.sizes, [list(map(put, sets)) for sets in t.sets]) for t in tables],
+        "tables": [
+            (
+                far.numbers[t] if compiled.far and isinstance(t, FarTable) else put(t.cells),
+                t.sizes,
+                [list(map(put, sets)) for sets in t.sets],
+            )
+            for t in tables
+        ],
         "constraints": [(c.scope, tables[c.table], c.forbidden, c.name) for c in network.constraints],
         "objective": network.objective and [(v, put(costs)) for v, costs in network.objective.costs.items()],
         "goal": goal and (goal.terms, goal.offset, goal.maximize),
@@ -50,7 +61,8 @@ def pack(selection: Selection) -> tuple[str, bytes]:
             }
             for name, prices in compiled.costs.items()
         },
-        "circuit": (circuit.sizes, *(put(getattr(circuit, name)) for name in _CIRCUIT_ARRAYS), circuit.root),
+        "circuit": None if compiled.far else packer.circuit(compiled.circuit),
+        "far": compiled.far and far.entry(compiled.far),
         "choices": [(number, put(positions)) for number, positions in selection.choices.items()],
         "extras": packer.extras(compiled.extras, compiled.extras.dropped_rows(network)),
         "rules": [condition.text for condition in selection.conditions],
@@ -71,6 +83,9 @@ class _Packer:
         offset = len(self.data)
         self.data.extend(array.astype(stored).tobytes())
         return [array.dtype.name, stored.str, array.shape, offset]
+
+    def circuit(self, circuit: Circuit) -> Any:
+        return circuit.sizes, *(self.array(getattr(circuit, name)) for name in _CIRCUIT_ARRAYS), circuit.root
 
     def domain(self, domain: Domain) -> dict[str, Any]:
         if isinstance(domain, Listed):
@@ -112,7 +127,7 @@ class _Packer:
         )
 
 
-def unpack(text: str, data: bytes) -> tuple[Selection, list[str]]:
+def unpack(text: str, data: bytes, path: str | os.PathLike[str]) -> tuple[Selection, list[str]]:
     """The selection lacks its rules, which are given as text."""
     header, unpacker = json.loads(text), _Unpacker(data)
     get, domains = unpacker.array, list(map(unpacker.domain, header["domains"]))
@@ -125,10 +140,8 @@ def unpack(text: str, data: bytes) -> tuple[Selection, list[str]]:
         )
         for name, domain, hidden, rest in header["variables"]
     )
-    tables = [
-        _checked(Table(get(cells), tuple(sizes), tuple(tuple(map(get, column)) for column in sets)))
-        for cells, sizes, sets in header["tables"]
-    ]
+    far = FarReader(path, header["far"]) if header.get("far") else None
+    tables = [unpacker.table(*entry, far) for entry in header["tables"]]
     constraints = tuple(
         Constraint(tuple(scope), tables[table], *rest) for scope, table, *rest in header["constraints"]
     )
@@ -141,16 +154,16 @@ def unpack(text: str, data: bytes) -> tuple[Selection, list[str]]:
         }
         for name, prices in header["costs"].items()
     }
-    sizes, starts, children, layer_starts, layer_is_and, root = header["circuit"]
+    sizes = tuple(variable.size for variable in variables)
     compiled = Compiled(
-        Network(tuple(variable.size for variable in variables), constraints, objective),
+        Network(sizes, constraints, objective),
         Codebook(variables),
         costs,
         header["goal"] and _goal(*header["goal"]),
-        built=Circuit(tuple(sizes), get(starts), get(children), get(layer_starts), get(layer_is_and), root),
+        built=None if far else unpacker.circuit(header["circuit"]),
+        far_solutions=far and far.solutions(sizes),
         extras=unpacker.extras(header["extras"]) if "extras" in header else Extras(),
     )
-    sizes = compiled.network.sizes
     shapes = [(c.scope, c.table.sizes) for c in constraints]
     shapes += ((budget.scope, tuple(map(len, budget.weights))) for budget in compiled.extras.budgets)
     if not all(own == tuple(sizes[v] for v in scope) and min(scope) >= 0 for scope, own in shapes):
@@ -170,6 +183,26 @@ class _Unpacker:
         if np.dtype(stored).kind not in "biuf":
             raise ValueError("an array of objects would be read as addresses")
         return np.ndarray(shape, stored, self.data, offset).astype(kind)
+
+    def circuit(self, entry: Any) -> Circuit:
+        sizes, starts, children, layer_starts, layer_is_and, root = entry
+        get = self.array
+        return Circuit(tuple(sizes), get(starts), get(children), get(layer_starts), get(layer_is_and), root)
+
+    def table(self, cells: Any, sizes: list[int], sets: list[Any], far: FarReader | None) -> Table:
+        """Compiled search indexes by codes without looking at them, so they are checked here."""
+        members = tuple(tuple(map(self.array, column)) for column in sets)
+        for size, own in zip(sizes, members, strict=True):
+            codes = np.concatenate([np.zeros(1, np.int64), *own])
+            if not 0 <= codes.min() <= codes.max() < size:
+                raise ValueError("a code is out of range")
+        if far is not None and isinstance(cells, int):
+            return far.table(cells, tuple(sizes), members, False)
+        table = Table(self.array(cells), tuple(sizes), members)
+        for column, size, own in zip(table.cells, sizes, members, strict=True):
+            if column.dtype.kind != "u" or column.max(initial=0) >= size + len(own):
+                raise ValueError("a code is out of range")
+        return table
 
     def domain(self, entry: Any) -> Domain:
         if "listed" in entry:
@@ -205,19 +238,6 @@ class _Unpacker:
 
     def _set(self, entry: Any) -> Any:
         return self.domain(entry) if isinstance(entry, dict) else entry and self.array(entry)
-
-
-def _checked(table: Table) -> Table:
-    """Compiled search indexes by codes without looking at them."""
-    for cells, size, sets in zip(table.cells, table.sizes, table.sets, strict=True):
-        members = np.concatenate([np.zeros(1, np.int64), *sets])
-        if (
-            cells.dtype.kind != "u"
-            or cells.max(initial=0) >= size + len(sets)
-            or not 0 <= members.min() <= members.max() < size
-        ):
-            raise ValueError("a code is out of range")
-    return table
 
 
 def portable(compiled: Compiled) -> Compiled:

@@ -9,7 +9,10 @@ import duckdb
 from relcsp.engines.connection import Scratch, literal
 from relcsp.formats.saved import FORMAT_TABLE, attached, has_format_table
 from relcsp.model.errors import InputError
+from relcsp.model.far import FarTable
 from relcsp.model.files import replacing
+from relcsp.model.table import Table
+from relcsp.space.far_saving import FarWriter
 from relcsp.space.packing import pack, unpack
 from relcsp.space.selection import Selection
 from relcsp.space.views import STORE, TABLES, Inspection
@@ -21,19 +24,29 @@ _PIECE_BYTES = 2**26
 
 
 def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspection, whole: bool) -> None:
-    header, data = pack(selection)
+    """The selection's problem must have been built."""
+    far, compiled = FarWriter(), selection.base
+    large: list[Table] = [table for table, _ in inspection.flat.values()]
+    if compiled.far:
+        large += (c.table for c in compiled.network.constraints if isinstance(c.table, FarTable))
+        large += (table for copies in compiled.far.stored or () for table in copies.values())
     with replacing(path) as draft, closing(Scratch()) as scratch:
         try:
             with scratch.cursor() as cursor:
                 # The oldest storage format, so that clients of DuckDB 1.0 and later can open it.
                 options = "TYPE duckdb, STORAGE_VERSION 'v1.0.0'"
-                cursor.execute(
-                    f"ATTACH {literal(str(draft.absolute()))} AS saved ({options}); USE saved; BEGIN"
-                )
+                cursor.execute(f"ATTACH {literal(str(draft.absolute()))} AS saved ({options})")
+                cursor.execute(f"CREATE SCHEMA saved.{STORE}")
+                far.write(cursor, "saved", large)
+                header, data = pack(selection, far)
+                sources = {table: f"{STORE}.codes_{number}" for table, number in far.numbers.items()}
+                cursor.execute("USE saved; BEGIN")
                 views = len(inspection.tables["relations"])
                 inspection.install(
-                    cursor, "TABLE", range(views if whole or views <= _MOST_VIEWS else _FIRST_VIEWS)
+                    cursor, "TABLE", range(views if whole or views <= _MOST_VIEWS else _FIRST_VIEWS), sources
                 )
+                # Large relations are not read back, but found again.
+                whole = whole and not inspection.flat
                 cursor.execute(
                     f"CREATE TABLE {FORMAT_TABLE} AS SELECT {FORMAT_VERSION} AS version, {whole} AS whole"
                 )
@@ -68,9 +81,11 @@ def restore(path: str | os.PathLike[str]) -> tuple[Selection, list[str], Inspect
     header, digest = headers[0] if len(headers) == 1 else ("", None)
     data = b"".join(piece for (piece,) in pieces)
     # Anyone can work out a digest, so what follows must not trust the file either.
-    with suppress(ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError):
+    with suppress(
+        ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError, duckdb.Error
+    ):
         if versions in ([(1,)], [(2,)]) and digest == _digest(header, data):
-            return *unpack(header, data), Inspection.checked(tables) if whole else None
+            return *unpack(header, data, path), Inspection.checked(tables) if whole else None
     raise InputError(f"{path} is damaged: it has changed since it was saved; compile the problem again")
 
 

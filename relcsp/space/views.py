@@ -4,17 +4,21 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import pyarrow as pa
 
-from relcsp.engines.connection import Scratch, quoted
+from relcsp.engines.arrow import arrow_array
+from relcsp.engines.connection import Cursor, Scratch, create_from, quoted
 from relcsp.formats.streams import batches_of
+from relcsp.joins.far.relations import CODE
 from relcsp.model import limits
 from relcsp.model.errors import InputError
+from relcsp.model.far import FarTable
+from relcsp.model.table import Table
 
 STORE = "relcsp_store"
 TABLES = {
@@ -35,9 +39,28 @@ _MOST_VIEW_COLUMNS = 200
 _UNPORTABLE = r"\b(INTERVAL|UNION|BIGNUM|BIT|VARIANT)\b"
 
 
+class Flat(NamedTuple):
+    """A large relation, which is left as the plain table that it is."""
+
+    table: Table
+    is_distinct: bool
+
+
+def codes_query(cursor: Cursor, table: Table) -> str:
+    """For a table's cell codes, in the columns c0, c1, ..."""
+    if isinstance(table, FarTable):
+        return str(table.origin.coded(cursor, table.codings, [CODE] * table.arity))
+    name, columns = f"uploaded_{id(table)}", {f"c{i}": arrow_array(c) for i, c in enumerate(table.cells)}
+    create_from(cursor, name, pa.table(columns), f"COLUMNS(*)::{CODE}")
+    return f"FROM {name}"
+
+
 @dataclass(frozen=True)
 class Inspection:
+    """The relations that are `flat`, by their storage number, have no rows in the table `cells`."""
+
     tables: dict[str, pa.Table]
+    flat: dict[int, Flat] = field(default_factory=dict)
 
     @staticmethod
     def checked(tables: dict[str, pa.Table]) -> "Inspection":
@@ -67,7 +90,9 @@ class Inspection:
         with closing(Scratch()) as scratch, scratch.cursor() as cursor:
             try:
                 cursor.execute("SET GLOBAL preserve_insertion_order = true")
-                self.install(cursor, "VIEW", wanted)
+                cursor.execute(f"CREATE SCHEMA {STORE}")
+                sources = {table: f"({codes_query(cursor, table)})" for table, _ in self.flat.values()}
+                self.install(cursor, "VIEW", wanted, sources)
                 _register(cursor, frames or {})
                 result = cursor.sql(query)
                 return pa.table({}) if result is None else _portable(result).to_arrow_table()
@@ -76,18 +101,40 @@ class Inspection:
             except duckdb.Error as error:
                 raise InputError(f"the query failed: {error}") from None
 
-    def install(self, cursor: duckdb.DuckDBPyConnection, kind: str, relations: Sequence[int]) -> None:
-        """Put the tables in the database as a TABLE or VIEW each, and the views over them."""
-        cursor.execute(f"CREATE SCHEMA {STORE}; USE {STORE}")
+    def install(
+        self, cursor: Cursor, kind: str, relations: Sequence[int], sources: Mapping[Table, str]
+    ) -> None:
+        """Put the tables in the store as a TABLE or VIEW each, and the views over them.
+
+        `sources` says where the database has the codes of each flat table.
+        """
+        cursor.execute(f"USE {STORE}")
         for name, table in self.tables.items():
             rows = cursor.from_arrow(table)
-            (rows.create_view if kind == "VIEW" else rows.create)(name)
+            (rows.create_view if kind == "VIEW" else rows.create)(
+                "listed_cells" if self.flat and name == "cells" else name
+            )
         cursor.execute("USE main")
+        for statement in self._flat_views(sources):
+            cursor.execute(statement)
         for file in ("views.sql", "queries.sql"):
             cursor.execute((files("relcsp") / "sql" / file).read_text(encoding="utf-8"))
         for done, statement in enumerate(self._relation_views(relations[:_MOST_RELATION_VIEWS])):
             limits.report("making views", done)
             cursor.execute(statement)
+
+    def _flat_views(self, sources: Mapping[Table, str]) -> Iterator[str]:
+        cells = [f"FROM {STORE}.listed_cells"]
+        for storage, (table, is_distinct) in self.flat.items():
+            selected = "*" if is_distinct else "DISTINCT *"
+            yield f"CREATE VIEW {STORE}.flat_{storage} AS SELECT {selected} FROM {sources[table]}"
+            codes = ", ".join(f"c{position}" for position in range(table.arity))
+            cells.append(
+                f"SELECT {storage}, unnest(range({table.arity})), ctuple, unnest([{codes}]) FROM (SELECT *, "
+                f"row_number() OVER (ORDER BY {codes}) - 1 AS ctuple FROM {STORE}.flat_{storage})"
+            )
+        if self.flat:
+            yield f"CREATE VIEW {STORE}.cells AS {' UNION ALL '.join(cells)}"
 
     def _relation_views(self, relations: Sequence[int]) -> Iterator[str]:
         names, types = (self.tables["variables"][column].to_pylist() for column in ("name", "type"))
@@ -97,6 +144,9 @@ class Inspection:
             if len(scope) > _MOST_VIEW_COLUMNS:
                 continue
             columns = [quoted(name) for name in distinct_names(names[variable] for variable in scope)]
+            if storage in self.flat:
+                yield from _decoding_views(quoted(view), storage, scope, columns, types)
+                continue
             sets = ", ".join(
                 f"list(l.value ORDER BY l.code) FILTER (l.variable = {v})::{types[v]}[] AS {column}"
                 for v, column in zip(scope, columns, strict=True)
@@ -113,7 +163,20 @@ class Inspection:
             yield f"CREATE VIEW tuples.{quoted(view)} AS SELECT {values} FROM {source}{unnested}"
 
 
-def _register(cursor: duckdb.DuckDBPyConnection, frames: Mapping[str, Any]) -> None:
+def _decoding_views(
+    view: str, storage: int, scope: list[int], columns: list[str], types: list[str]
+) -> Iterator[str]:
+    source = f"{STORE}.flat_{storage}" + "".join(
+        f" JOIN (SELECT code, try_cast(value AS {types[v]}) AS value FROM {STORE}.labels "
+        f"WHERE variable = {v}) l{position} ON l{position}.code = c{position}"
+        for position, v in enumerate(scope)
+    )
+    for schema, cell in (("tuples", "l{}.value"), ("ctuples", "[l{}.value]")):
+        cells = ", ".join(f"{cell.format(position)} AS {column}" for position, column in enumerate(columns))
+        yield f"CREATE VIEW {schema}.{view} AS SELECT {cells} FROM {source}"
+
+
+def _register(cursor: Cursor, frames: Mapping[str, Any]) -> None:
     """The ready-made views refer to each other by name, so a frame may not hide one."""
     listed = "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"
     taken = {name for (name,) in cursor.execute(listed).fetchall()} if frames else set()
@@ -122,9 +185,7 @@ def _register(cursor: duckdb.DuckDBPyConnection, frames: Mapping[str, Any]) -> N
             raise InputError(f"there is already a view or frame called {name!r}: give the frame another name")
         taken.add(name.casefold())
         # A query may read a frame twice, and a stream can be read only once.
-        cursor.register("relcsp_frame", batches_of(frame, f"the frame {name!r}"))
-        cursor.execute(f"CREATE TABLE {quoted(name)} AS FROM relcsp_frame")
-        cursor.unregister("relcsp_frame")
+        create_from(cursor, quoted(name), batches_of(frame, f"the frame {name!r}"))
 
 
 def _portable(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:

@@ -85,7 +85,14 @@ def _picked(counts: Weighing, node: int, draws: Kept, keys: list[Kept], fresh: S
     running = f"sum(total) OVER ({within}ORDER BY {columns(fresh)} ROWS UNBOUNDED PRECEDING)"
     starts = f"SELECT *, ({running} - total)::{kind} AS start FROM ({groups})"
     same = "".join(f"d.v{variable} = s.v{variable} AND " for variable in draws.scope)
-    selected = ", ".join(["id", "d.r - start AS r", *(f"s.v{variable}" for variable in scope), *digits])
+    selected = ", ".join(
+        [
+            "id",
+            "d.r - start AS r",
+            *(f"s.v{variable}" for variable in scope),
+            *(f"s.{digit}" for digit in digits),
+        ]
+    )
     query = f"SELECT {selected} FROM {draws.name} d ASOF JOIN ({starts}) s ON {same}d.r >= start"
     grouped_rows = 0 if keys else counts.nodes.relations[node].rows
     return counts.database.create(query, scope, False, [counts.tree.sizes[v] for v in scope], grouped_rows)
