@@ -24,9 +24,12 @@ def input_prices(circuit: Circuit, on: Array, prices: Mapping[int, Array]) -> Ar
     """Infinity where an input is off. Floats if they hold every total exactly, else Python's numbers."""
     variables = np.fromiter(prices, np.int64, len(prices))
     flat = np.concatenate([np.zeros(0, np.int64), *prices.values()])
-    small = np.abs(flat.astype(float)).sum() < 2**52
+    rough = flat.astype(float)
+    small = np.abs(rough).sum() < 2**52
     inputs = np.zeros(circuit.inputs, float if small else object)
-    inputs[spans(circuit.offsets[variables], np.diff(circuit.offsets)[variables])[1]] = flat
+    inputs[spans(circuit.offsets[variables], np.diff(circuit.offsets)[variables])[1]] = (
+        rough if small else flat
+    )
     inputs[~on] = math.inf
     return inputs
 
@@ -36,33 +39,38 @@ def least(circuit: Circuit, inputs: Array) -> Array:
     return circuit.evaluate(np.minimum, np.add, inputs)
 
 
-def least_around(circuit: Circuit, below: Array, through: Array | None = None) -> Array:
+def least_around(
+    circuit: Circuit, below: Array, through: Array | None = None, released: bool = False
+) -> Array:
     """For each node, the least that the rest of a solution adds to it, given each node's `least`.
 
-    Solutions set out from the root, or else from each node with the total that `through` has for it.
+    Solutions set out from the root, or else from each node with the total that `through` has for it. Only
+    if `released` is the answer right for the nodes that have no solution themselves.
     """
-    dead = below == math.inf
-    finite = np.where(dead, 0, below)
+    alive = below < math.inf
+    edges, finite = circuit.deciding(alive) if released else circuit.live(alive), np.where(alive, below, 0)
+    children, parents = circuit.children[edges], circuit.parents[edges]
     if through is None:
         around = np.full(circuit.nodes, math.inf, below.dtype)
         around[circuit.root] = 0
     else:
         around = through - finite
-    for is_and, first, _, children, starts, parents in reversed(circuit.layers):
-        limits.check()
-        added = around.take(parents)
-        if is_and:
-            own, own_dead, gates = finite.take(children), dead.take(children), parents - first
-            added += np.add.reduceat(own, starts).take(gates) - own
-            added[np.add.reduceat(own_dead, starts, dtype=np.int32).take(gates) > own_dead] = math.inf
-        np.minimum.at(around, children, added)
+    sums = finite
+    if released and len(edges):
+        sums = np.append(
+            finite[: circuit.inputs], np.add.reduceat(finite[circuit.children], circuit.starts[:-1])
+        )
+    siblings = sums[parents] - finite[children]
+    for layer, own in circuit.downward(edges):
+        added = around[parents[own]]
+        np.minimum.at(around, children[own], added + siblings[own] if layer.is_and else added)
     return around
 
 
 def lowest(circuit: Circuit, on: Array, prices: Mapping[int, Array], *, released: bool = False) -> Array:
     """The least total of a solution with each input. If `released`, as though that input were on."""
     inputs = input_prices(circuit, on, prices)
-    around = least_around(circuit, least(circuit, inputs))[: circuit.inputs]
+    around = least_around(circuit, least(circuit, inputs), released=released)[: circuit.inputs]
     return around + (input_prices(circuit, circuit.everything(), prices) if released else inputs)
 
 

@@ -4,7 +4,7 @@ The children of an AND have no variable in common. Those of an OR have the same 
 common. So any semiring gives its exact answer in one pass.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -71,8 +71,13 @@ class Circuit:
         return self.layer_is_and.repeat(np.diff(self.layer_starts))
 
     @cached_property
+    def parents(self) -> Array:
+        """Each edge's gate, as a node."""
+        return np.arange(self.inputs, self.nodes).repeat(np.diff(self.starts))
+
+    @cached_property
     def layers(self) -> list[Layer]:
-        parents = np.arange(self.inputs, self.nodes).repeat(np.diff(self.starts))
+        parents = self.parents
         bounds, layers = self.layer_starts.tolist(), []
         for is_and, first, stop in zip(self.layer_is_and.tolist(), bounds, bounds[1:], strict=False):
             edges = slice(self.starts[first], self.starts[stop])
@@ -80,6 +85,26 @@ class Circuit:
             first, stop = first + self.inputs, stop + self.inputs
             layers.append(Layer(is_and, first, stop, self.children[edges], starts, parents[edges]))
         return layers
+
+    def downward(self, edges: Array) -> Iterator[tuple[Layer, slice]]:
+        """From the root: each layer that has some of these ascending edges, and where they are among them."""
+        bounds = edges.searchsorted(self.starts[self.layer_starts]).tolist()
+        for number in reversed(range(len(self.layers))):
+            if number % 32 == 0:
+                limits.check()
+            if bounds[number] < bounds[number + 1]:
+                yield self.layers[number], slice(bounds[number], bounds[number + 1])
+
+    def deciding(self, alive: Array) -> Array:
+        """The edges that nothing but their own child can block: an OR's, and an AND's with no other dead."""
+        dead = ~alive.take(self.children)
+        blocked = np.bincount(self.parents[dead], minlength=self.nodes)
+        blocked[self.inputs :] *= self.is_and
+        return np.flatnonzero(blocked.take(self.parents) <= dead)
+
+    def live(self, alive: Array) -> Array:
+        """The edges between nodes that have a solution."""
+        return np.flatnonzero(alive.take(self.children) & alive.take(self.parents))
 
     def evaluate(self, plus: np.ufunc, times: np.ufunc, inputs: Array) -> Array:
         """Every node's value in a semiring. Further axes of `inputs` are evaluated side by side."""

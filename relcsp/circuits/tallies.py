@@ -3,7 +3,6 @@
 import numpy as np
 
 from relcsp.circuits.circuit import Circuit
-from relcsp.model import limits
 from relcsp.model.arrays import Array
 
 
@@ -26,26 +25,23 @@ def counts(circuit: Circuit, on: Array) -> Array:
 
 def used(circuit: Circuit, alive: Array) -> Array:
     """Which inputs are in some solution, given which nodes are `possible`."""
-    reached = np.zeros(circuit.nodes, bool)
-    reached[circuit.root] = alive[circuit.root]
-    for layer in reversed(circuit.layers):
-        limits.check()
-        children = layer.children[reached.take(layer.parents)]
-        reached[children] = alive.take(children)
-    return reached[: circuit.inputs]
+    return _reached(circuit, circuit.live(alive)) & alive[: circuit.inputs]
 
 
 def alternatives(circuit: Circuit, alive: Array) -> Array:
     """Which inputs would be in some solution if they were switched on: the circuit's derivative."""
-    dead, reached = ~alive, np.zeros(circuit.nodes, bool)
+    return _reached(circuit, circuit.deciding(alive))
+
+
+def _reached(circuit: Circuit, edges: Array) -> Array:
+    reached, children, parents = (
+        np.zeros(circuit.nodes, bool),
+        circuit.children[edges],
+        circuit.parents[edges],
+    )
     reached[circuit.root] = True
-    for is_and, first, _, children, starts, parents in reversed(circuit.layers):
-        limits.check()
-        passing = reached.take(parents)
-        if is_and:
-            own = dead.take(children)
-            passing &= np.add.reduceat(own, starts, dtype=np.int32).take(parents - first) == own
-        reached[children[passing]] = True
+    for _, own in circuit.downward(edges):
+        reached[children[own][reached[parents[own]]]] = True
     return reached[: circuit.inputs]
 
 
@@ -57,13 +53,12 @@ def uses(circuit: Circuit, below: Array, through: Array | None = None) -> Array:
     if through is None:
         through = np.zeros(circuit.nodes, below.dtype)
         through[circuit.root] = below[circuit.root]
-    for is_and, first, stop, children, _, parents in reversed(circuit.layers):
-        limits.check()
-        edges = (through[first:stop] != 0).take(parents - first).nonzero()[0]
-        children, parents = children.take(edges), parents.take(edges)
+    edges = circuit.live(below != 0)
+    children, parents = circuit.children[edges], circuit.parents[edges]
+    for (is_and, first, stop, *_), own in circuit.downward(edges):
         if is_and:
-            np.add.at(through, children, through[parents])
+            np.add.at(through, children[own], through[parents[own]])
         else:
             contexts = through[first:stop] // np.maximum(below[first:stop], 1)
-            np.add.at(through, children, contexts[parents - first] * below[children])
+            np.add.at(through, children[own], contexts[parents[own] - first] * below[children[own]])
     return through[: circuit.inputs]

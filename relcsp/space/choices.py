@@ -12,7 +12,9 @@ from relcsp.model.codebook import Codebook, Variable
 from relcsp.model.errors import InputError, note
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
-from relcsp.model.values import ANY, all_values, domain_of, is_collection
+from relcsp.model.values import ANY, Value, all_values, domain_of, is_collection
+
+_FEW_VALUES = 400
 
 Choices = Mapping[int, Array]
 
@@ -65,6 +67,8 @@ def _numbered(
 
 
 def _values(choice: Any) -> list[Any]:
+    if isinstance(choice, Value):
+        return [choice]
     choice = choice.to_pylist() if hasattr(choice, "to_pylist") else choice
     return list(choice) if is_collection(choice) and not isinstance(choice, Mapping) else [choice]
 
@@ -81,7 +85,17 @@ def _positions(variable: Variable, choice: Any) -> Array | None:
     values = _values(choice)
     if any(value is ANY for value in values):
         return None
-    return np.array(sorted({variable.position(value) for value in values}), np.int64)
+    positions = located(variable, values)
+    return positions if len(positions) < 2 else np.unique(positions)
+
+
+def located(variable: Variable, values: list[Any]) -> Array:
+    """All at once if they are the domain's own values, and not spellings of them."""
+    if variable.rest is None and variable.size <= 4 * len(values) + _FEW_VALUES:
+        known = {value: code for code, value in enumerate(variable.values[: variable.domain.size].tolist())}
+        with suppress(KeyError, TypeError):
+            return np.array([known[value] for value in values], np.int64)
+    return np.array([variable.position(value) for value in values], np.int64)
 
 
 def as_constraint(codebook: Codebook, number: int, positions: Array) -> Constraint:

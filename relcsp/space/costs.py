@@ -1,7 +1,6 @@
 """A user's costs as integers on the network's variables. Decimals are scaled, so money stays exact."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from numbers import Integral
@@ -11,13 +10,14 @@ import numpy as np
 
 from relcsp.compression.ctuples import disjoint
 from relcsp.model.arrays import Array
-from relcsp.model.codebook import Codebook, Variable
+from relcsp.model.codebook import Codebook
 from relcsp.model.errors import InputError, suggestion
 from relcsp.model.network import Constraint
 from relcsp.model.rows import Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Ranges
 from relcsp.space.answers import Prices
+from relcsp.space.choices import located
 from relcsp.space.conditions import Condition, labelled, spelled
 from relcsp.space.selection import Selection
 
@@ -25,7 +25,6 @@ from relcsp.space.selection import Selection
 Possible = Callable[[int], Array]
 
 _MOST_DECIMAL_PLACES = 30
-_FEW_VALUES = 100
 
 
 Amount = int | Decimal
@@ -67,7 +66,7 @@ class Costs:
         if not others and not codebook.variables[number].rest:
             added = np.zeros(codebook.variables[number].size, object)
             added[positions[number]] = prices = prices[which]
-            agree = (added[positions[number]] == prices).all()
+            agree = added[positions[number]].tolist() == prices.tolist()
             self.on_codes[number] = self.on_codes[number] + added if number in self.on_codes else added
         else:
             prices, labels = np.unique(prices, return_inverse=True)
@@ -163,20 +162,11 @@ def _from_dict(scope: Any, numbers: list[int], prices: Mapping[Any, Any], codebo
             if not isinstance(key, tuple) or len(key) != len(numbers):
                 raise InputError(f"the costs on {scope!r} need {len(numbers)} values a row, not {key!r}")
         columns = [[key[column] for key in prices] for column in range(len(numbers))]
-    positions = {n: _located(codebook.variables[n], keys) for n, keys in zip(numbers, columns, strict=True)}
+    positions = {n: located(codebook.variables[n], keys) for n, keys in zip(numbers, columns, strict=True)}
     amounts = [
         a if type(a) is int and abs(a) < 2**63 else _amount(a, f"{scope} = {k!r}") for k, a in prices.items()
     ]
     return _PriceList(positions, amounts, np.arange(len(amounts)))
-
-
-def _located(variable: Variable, values: list[Any]) -> Array:
-    """All at once if they are the domain's own values, and not spellings of them."""
-    if variable.rest is None and variable.size <= 4 * len(values) + _FEW_VALUES:
-        known = {value: code for code, value in enumerate(variable.values[: variable.domain.size].tolist())}
-        with suppress(KeyError, TypeError):
-            return np.array([known[value] for value in values], np.int64)
-    return np.array([variable.position(value) for value in values], np.int64)
 
 
 def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook, possible: Possible) -> _PriceList:
@@ -187,7 +177,7 @@ def _from_rows(scope: tuple[str, ...], rows: Rows, codebook: Codebook, possible:
     picked, positions = np.arange(rows.length), list[Array]()
     for number, column in zip(numbers, columns.values(), strict=True):
         variable = codebook.variables[number]
-        known, sets = _located(variable, column.values.tolist()), []
+        known, sets = located(variable, column.values.tolist()), []
         for members in column.sets:
             if members is None or isinstance(members, Ranges):
                 more = possible(number)

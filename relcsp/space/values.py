@@ -18,7 +18,7 @@ from relcsp.space.selection import Selection
 MOST_VALUES_TO_LIST = 1_000_000
 _MOST_VALUES_AT_ONCE, _FEW_VALUES = 100_000, 1000
 
-Columns = list[list[Any]]
+Columns = tuple[list[Any], ...]
 
 
 class TooManyValuesError(LimitError):
@@ -112,14 +112,18 @@ class Reading:
         literals = labels.literals[kept := possible[labels.literals]]
         lists = [labels.values[kept].tolist(), *(array[literals].tolist() for array in arrays)]
         bounds = literals.searchsorted(self.offsets).tolist()
-        for number in self.numbers:
-            variable, start, stop = codebook.variables[number], bounds[number], bounds[number + 1]
-            if start < stop:
-                found[variable.name] = [whole[start:stop] for whole in lists]
+        runs = [slice(bounds[number], bounds[number + 1]) for number in self.numbers]
+        cut = zip(*([whole[run] for run in runs] for whole in lists), strict=True)
+        for number, own_columns in zip(self.numbers, cut, strict=True):
+            variable = codebook.variables[number]
+            found[variable.name] = own_columns
+            if own_columns[0]:
                 continue
             positions, own, sharers = self.left(number, possible)
             entries = (array[own] // sharers if shared_out else array[own] for array in arrays)
-            found[variable.name] = [column.tolist() for column in (variable.domain.at(positions), *entries)]
+            found[variable.name] = tuple(
+                column.tolist() for column in (variable.domain.at(positions), *entries)
+            )
         return found
 
     def left(self, number: int, possible: Array) -> Left:
