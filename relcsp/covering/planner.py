@@ -11,7 +11,7 @@ import numpy as np
 
 from relcsp.counting.encoding import Encoding, compacted
 from relcsp.counting.oracle import SATISFIED, UNDECIDED
-from relcsp.counting.pools import propagator
+from relcsp.counting.pools import propagator, slice_of_work
 from relcsp.counting.propagation import FAILS
 from relcsp.covering import entries, layout
 from relcsp.covering.checking import are_solutions
@@ -23,7 +23,6 @@ from relcsp.model.arrays import Array, sorted_distinct
 from relcsp.model.network import Network
 from relcsp.solving import auto
 
-_WORK_PER_SLICE, _WORK_PER_INTERPRETED_SLICE = 10_000_000, 20_000
 _MOST_INTERPRETED_LITERALS = 50_000
 # The work for one completion. After the first that needs more, each gets the full allowance, and one that
 # needs still more is left to the solver.
@@ -213,7 +212,7 @@ class Planner:
         self.is_final = len(self.rows) <= self.lower_bound
 
     def _slice(self) -> int:
-        return self.work + (_WORK_PER_SLICE if jit.is_compiled(entries.grow) else _WORK_PER_INTERPRETED_SLICE)
+        return self.work + slice_of_work(entries.grow)
 
 
 def _make_room(s: Tally) -> None:

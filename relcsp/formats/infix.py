@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Generic, TypeVar
 
 from relcsp.model import limits
+from relcsp.model.declarations import Model, Place
 from relcsp.model.errors import Error, InputError
 from relcsp.tabulation.bounds import InputLimits
 
@@ -13,10 +14,17 @@ END = ""
 _LONGEST_NAME = 200
 
 
-def constraint_name(text: str, line: int) -> str:
-    """A constraint is named by its own text. A long one is cut short, and its line keeps it apart."""
+def new_constraint(model: Model, text: str, where: object, line: int) -> str:
+    """Its name, which is its own text. A long or repeated one has its line too."""
     name = " ".join(text.split())
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 40]} ... (line {line})"
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME - 40]} ... (line {line})"
+    elif name in model.places:
+        name += f" (line {line})"
+    while name in model.places:
+        name += "'"
+    model.places[name] = Place(f"{where}, line {line}")
+    return name
 
 
 def located(error: Error, where: object, line: int) -> Error:

@@ -1,14 +1,20 @@
 """From a PICT model's text to a model, with a note on each thing that a plan will not honour."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from relcsp.formats.infix import constraint_name, located
-from relcsp.formats.pict.constraints import ConstraintParser, UnknownParameterError, among, statements
+from relcsp.formats.infix import located, new_constraint
+from relcsp.formats.pict.constraints import (
+    ConstraintParser,
+    Statement,
+    UnknownParameterError,
+    among,
+    statements,
+)
 from relcsp.formats.pict.parameters import ONE_NEGATIVE, Parameter, parameter, sections
 from relcsp.model import limits
-from relcsp.model.declarations import Model, Place
+from relcsp.model.declarations import Model
 from relcsp.model.errors import Error, InputError, note, some_of
 from relcsp.model.rows import Rows
 from relcsp.model.values import Listed
@@ -29,9 +35,9 @@ def read_pict(text: str, where: str, bounds: InputLimits) -> Model:
             "a plan has one strength for all parameters"
         )
     tables = RuleTables(model, bounds)
-    for name, (term, line) in _constraints(found.constraints, parameters, bounds, where).items():
-        model.places[name] = place = Place(f"{where}, line {line}")
-        tables.require(name, term, place.where)
+    for statement, term in _constraints(found.constraints, parameters, bounds, where):
+        name = new_constraint(model, statement.text, where, statement.line)
+        tables.require(name, term, model.places[name].where)
     if negative := [each for each in parameters.values() if any(each.negatives())]:
         count = joined("add", [among(each, each.negatives()) for each in negative])
         tables.require(ONE_NEGATIVE, call("le", count, 1), where=where)
@@ -66,12 +72,10 @@ def _parameters(lines: Mapping[int, str], where: str) -> dict[str, Parameter]:
 
 def _constraints(
     lines: Mapping[int, str], parameters: Mapping[str, Parameter], bounds: InputLimits, where: str
-) -> dict[str, tuple[Term, int]]:
-    """Each one's term and line, by name."""
-    constraints: dict[str, tuple[Term, int]] = {}
+) -> Iterator[tuple[Statement, Term]]:
     unknown_values: dict[str, int] = {}
-    for line, text, tokens in statements(lines):
-        parser, name = ConstraintParser(tokens, parameters, bounds), constraint_name(text, line)
+    for statement in statements(lines):
+        parser, line = ConstraintParser(statement.tokens, parameters, bounds), statement.line
         try:
             term = parser.constraint()
         except UnknownParameterError as error:
@@ -80,10 +84,9 @@ def _constraints(
         except Error as error:
             raise located(error, where, line) from None
         unknown_values |= {test: line for test in parser.unknown_values if test not in unknown_values}
-        constraints[f"{name} (line {line})" if name in constraints else name] = term, line
+        yield statement, term
     if unknown_values:
         note(
             f"{where}, line {min(unknown_values.values())}: constraints name values that their parameters "
             f"lack (of aliases, only the first counts): {some_of(list(unknown_values))}"
         )
-    return constraints

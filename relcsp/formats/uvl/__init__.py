@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import combinations
 from pathlib import Path
 
-from relcsp.formats.infix import constraint_name, located
+from relcsp.formats.infix import located, new_constraint
 from relcsp.formats.uvl.clauses import BOOLEAN, Clauses
 from relcsp.formats.uvl.expressions import ConstraintParser
 from relcsp.formats.uvl.imports import Assembly, Part
@@ -54,8 +54,8 @@ class _Reader:
         literals |= {f"!{name}": -number for name, number in literals.items()}
         for line in part.constraints:
             limits.check()
-            name = constraint_name(line.text, line.number)
-            name += f" (in {part.prefix[:-1]})" if part.prefix else ""
+            text = f"{line.text} (in {part.prefix[:-1]})" if part.prefix else line.text
+            name = new_constraint(self.model, text, part.path, line.number)
             clause = [literals.get(word.strip(), 0) for word in line.text.split("|")]
             try:
                 if all(clause):
@@ -104,8 +104,6 @@ class _Reader:
     def _constraint(self, name: str, line: Line, part: Part) -> None:
         parser = ConstraintParser(line.text, self.features, part.prefix, self.bounds)
         term = parser.constraint()
-        if name in self.model.meanings:
-            return
         if parser.is_propositional:
             self.model.meanings[name] = lambda solution: Meaning(solution, {}).holds(term)
             self.clauses.require(name, term)

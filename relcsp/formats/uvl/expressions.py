@@ -124,7 +124,8 @@ class ConstraintParser(Infix[Operand]):
         if name in ("sum", "avg"):
             holders, key = self._holders()
             total = joined("add", [_number(self._attribute(holder, key)) for holder in holders])
-            return Number(total if name == "sum" else call("/", total, joined("add", holders)))
+            count = call("max", joined("add", holders), 1)
+            return Number(total if name == "sum" else call("/", total, count))
         if name not in ("len", "floor", "ceil"):
             raise UnsupportedError(f"the function {name!r} is not supported")
         argument = self.expression()

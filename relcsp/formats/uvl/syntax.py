@@ -36,7 +36,6 @@ class Group:
     kind: str
     least: int | None
     most: int | None
-    line: int
     members: list["Feature"] = field(default_factory=list)
 
 
@@ -149,7 +148,7 @@ def _place(document: Document, above: list[tuple[int, Feature | Group]], indent:
     tokens, parent = Tokens(TOKEN.findall(line.text)), above[-1][1] if above else None
     node: Feature | Group
     if isinstance(parent, Feature):
-        parent.groups.append(node := _group(tokens, line.number))
+        parent.groups.append(node := _group(tokens))
     else:
         node = _feature(tokens, line.number, document)
         if parent is not None:
@@ -161,14 +160,14 @@ def _place(document: Document, above: list[tuple[int, Feature | Group]], indent:
     above.append((indent, node))
 
 
-def _group(tokens: Tokens, line: int) -> Group:
+def _group(tokens: Tokens) -> Group:
     if tokens.peek() == "[":
         least, most = _cardinality(tokens)
-        return Group("".join(tokens.tokens), least, most, line)
+        return Group("".join(tokens.tokens), least, most)
     if tokens.peek() not in _GROUPS:
         raise tokens.unexpected("mandatory, optional, or, alternative or a range such as [1..2]")
     kind = tokens.take()
-    return Group(kind, *_GROUPS[kind], line)
+    return Group(kind, *_GROUPS[kind])
 
 
 def _cardinality(tokens: Tokens) -> tuple[int, int | None]:
