@@ -1,7 +1,9 @@
 """Lays out the arrays that the kernels work on."""
 
 import random
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from relcsp.covering.shrinking import Shrinker
 from relcsp.covering.tally import Tally
 from relcsp.model import limits
 from relcsp.model.arrays import Array
+from relcsp.model.errors import TooLargeError
 from relcsp.model.values import rounded
 
 _MOST_MISSING = 2**22
@@ -20,22 +23,25 @@ _HARD_ROOM = 1024
 _BYTES_PER_CELL = 32
 
 
-def tuple_counts(sizes: Sequence[int], strength: int) -> list[list[int]]:
-    """Entry [n][k] is the number of k-tuples of values that the first n variables have."""
-    counts = [[1] + [0] * strength]
+def tuple_count(sizes: Sequence[int], strength: int) -> int:
+    return deque(_running_counts(sizes, strength), maxlen=1)[0][-1]
+
+
+def _running_counts(sizes: Sequence[int], strength: int) -> Iterator[list[int]]:
+    """For none of the variables, then one, and so on: how many tuples of each length their values make."""
+    yield (counts := [1] + [0] * strength)
     for size in sizes:
         limits.check()
-        counts.append(
-            [1, *(same + size * fewer for fewer, same in zip(counts[-1], counts[-1][1:], strict=False))]
-        )
-    return counts
+        yield (counts := [1, *(same + size * shorter for shorter, same in pairwise(counts))])
 
 
 def reserve_tuples(sizes: Sequence[int], strength: int) -> None:
-    count = tuple_counts(sizes, strength)[-1][-1]
+    count = tuple_count(sizes, strength)
     size = 4 * count + 4 * strength * min(count, _MOST_MISSING)
-    what = f"covering {rounded(count)} tuples (a lower strength or fewer variables would make fewer)"
-    limits.reserve(size, what)
+    try:
+        limits.reserve(size, f"covering {rounded(count)} tuples")
+    except TooLargeError as error:
+        raise TooLargeError(f"{error}: lower the strength, or name fewer variables") from None
 
 
 def completer(p: Propagator, strength: int, seed: int) -> Completer:
@@ -56,7 +62,7 @@ def tally(encoding: Encoding, values: Array, strength: int) -> Tally:
     count = len(encoding.sizes)
     variable_of = np.arange(count).repeat(encoding.sizes)
     columns, starts, sizes = np.unique(variable_of[values], return_index=True, return_counts=True)
-    room = min(tuple_counts(sizes.tolist(), strength)[-1][-1], _MOST_MISSING) + len(values)
+    room = min(tuple_count(sizes.tolist(), strength), _MOST_MISSING) + len(values)
     s = Tally(
         strength=strength,
         variable_count=count,
@@ -103,7 +109,7 @@ def set_rows(s: Tally, rows: Array, capacity: int) -> None:
 def shrinker(s: Tally, encoding: Encoding, p: Propagator) -> Shrinker:
     count, values, lower = s.variable_count, s.array("values"), s.array("lower")
     _, column_of, sizes = np.unique(lower, return_inverse=True, return_counts=True)
-    counts = np.array(tuple_counts(sizes.tolist(), s.strength), object)
+    counts = np.array(list(_running_counts(sizes.tolist(), s.strength)), object)
     # No tuple reaches the entries that this cuts down.
     before = np.minimum(counts, counts[-1, -1]).astype(np.int64)[column_of]
     ranks = np.zeros((len(s.variable_of), s.strength), np.int64)

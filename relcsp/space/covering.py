@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcsp.covering.layout import tuple_counts
+from relcsp.covering.layout import tuple_count
 from relcsp.covering.planner import Planner
 from relcsp.covering.planning import make_plans
 from relcsp.formats.pict.parameters import NEGATIVE_MARK, ONE_NEGATIVE
@@ -43,17 +43,17 @@ def cover(
     planners = [Planner(*task, seed) for task in _tasks(selection, columns, strength)]
     _require_listed_values(selection, planners)
     places = _place(kept, planners)
+    every = tuple_count([selection.codebook.variables[n].domain.size for n in columns], strength)
     covered = make_plans(planners, until_time_is_up)
 
     for planner, own in zip(planners, places, strict=True):
         own += [max(kept, default=0) + 1] * (len(planner.rows) - len(own))
     rows = np.concatenate([planner.rows for planner in planners])
-    sizes = [selection.codebook.variables[number].domain.size for number in columns]
     ({} if stats is None else stats).update(
         rows=len(rows),
         strength=strength,
         covered=covered,
-        impossible=tuple_counts(sizes, strength)[-1][-1] - covered,
+        impossible=every - covered,
         lower_bound=sum(planner.lower_bound for planner in planners),
     )
     return rows[np.concatenate(places).argsort(kind="stable")].T
