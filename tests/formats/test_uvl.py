@@ -142,7 +142,7 @@ def test_precedence_and_attributes(read, constraint, expected):
 def test_what_real_files_have(read):
     problem = read(
         "namespace Shop\ninclude\n\tBoolean.group-cardinality\n\nfeatures\n"
-        '\t"The // root" {abstract, Tags [1, \'a}\'], Box {Size 2, Deep {}},\n'
+        "\t\"The // root\" {abstract, Tags [1, 'a}'], Box {Size 2, Deep {}},\n"
         '\t\tconstraint "64 bit" => Größe}\n'
         "\t\toptional \t\n"
         '\t\t\tBoolean "64 bit" cardinality [1..1] {constraints [String, !Größe | String]}\n'
