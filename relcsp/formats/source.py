@@ -106,15 +106,20 @@ def _decode_unmarked(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        pass
+        return data.decode(guessed_encoding(data))
+
+
+def guessed_encoding(data: bytes) -> str:
+    """Of text that is not Unicode."""
     declared = re.match(rb"""\s*<\?xml[^>]{0,99}encoding=["']([\w-]+)""", data)
     for encoding in (declared[1].decode() if declared else None, _guessed_code_page(data), "cp1252"):
         try:
             if encoding and "<".encode(encoding) == b"<":
-                return data.decode(encoding)
+                data.decode(encoding)
+                return encoding
         except (LookupError, ValueError):
             continue
-    return data.decode("latin-1")
+    return "latin-1"
 
 
 def _guessed_code_page(data: bytes) -> str | None:

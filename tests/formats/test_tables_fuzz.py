@@ -144,6 +144,8 @@ def test_the_quick_tests_on_text_are_cautious():
         if all_plain(list(texts)):
             plain += 1
             assert all(stored_word(text).value is None for text in texts)
-            assert all(notation.cell(text) == [Word(text, Origin.TYPED)] for text in texts)
+            assert all(
+                [*map(notation.word, notation.members(text))] == [Word(text, Origin.TYPED)] for text in texts
+            )
             assert not all_unlike(texts) or len(set(map(fold, texts))) == len(texts)
     assert plain > 100

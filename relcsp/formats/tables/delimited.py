@@ -9,11 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from relcsp.formats.columns import as_numpy
-from relcsp.formats.source import decode, read_bytes
+from relcsp.formats.source import decode, guessed_encoding, read_bytes
 from relcsp.formats.tables.grid import Grid
-from relcsp.formats.tables.options import Options, option
+from relcsp.formats.tables.options import Options
+from relcsp.formats.tables.understanding import Choice
+from relcsp.formats.tables.words import option
 from relcsp.model import limits
-from relcsp.model.errors import InputError, note
+from relcsp.model.errors import InputError
 
 # In order of preference: where two fit, the commas are the ones likely to be inside the cells.
 _DELIMITERS = "\t;,"
@@ -49,7 +51,10 @@ def text_of(path: Path, options: Options) -> str:
                 f"line, or name the file's code page with {option('encoding', 'cp1252')}"
             )
         guess = f"{path} is not UTF-8, and its line {number + 1} is read as {line!r}"
-        note(f"{guess}; if that is wrong, name the code page with {option('encoding', 'cp1250')}")
+        options.reading.doubt(
+            f"{guess}; if that is wrong, name the code page with {option('encoding', 'cp1250')}",
+            Choice("encoding", guessed_encoding(data), "as it is read now"),
+        )
     return text
 
 

@@ -1,15 +1,17 @@
 """A sheet's column with its sets, wildcards and empty cells worked out, but its values still as spelled."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relcsp.formats.tables.options import Options, option
-from relcsp.formats.tables.sheet import Sheet, recoded
-from relcsp.formats.tables.words import Notation, Origin, Word, all_plain, stored_word
+from relcsp.formats.tables.phrases import Extent, Phrasing
+from relcsp.formats.tables.sheet import positions, recoded
+from relcsp.formats.tables.uses import Use
+from relcsp.formats.tables.words import Origin, Word, all_plain, stored_word
 from relcsp.model import limits
-from relcsp.model.arrays import Array
+from relcsp.model.arrays import Array, code_type
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Column
 from relcsp.model.values import kind_of
@@ -19,11 +21,15 @@ _INTEGERS = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17}),)*+")
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The column's values are numbers, Booleans, plain texts or `Word`s."""
+    """The column's values are numbers, Booleans, plain texts or `Word`s.
 
-    sheet: Sheet
-    index: int
+    A cell with a range or an exception is a set of the values that it names. `extents` says the rest, by
+    the set's place among the column's sets.
+    """
+
+    use: Use
     column: Column
+    extents: Mapping[int, Extent]
 
     @property
     def kind(self) -> str | None:
@@ -33,65 +39,81 @@ class Field:
 
     def words(self) -> list[Word]:
         values = self.column.values.tolist()
-        if self.kind == "text" and self.sheet.typed_in:
+        if self.kind == "text" and self.use.sheet.typed_in:
             return [Word(text, Origin.TYPED) for text in values]
         return values if self.kind == "words" else [stored_word(value) for value in values]
 
+    def as_text(self) -> "Field":
+        words = np.array([replace(word, value=None) for word in self.words()], object)
+        return replace(self, column=replace(self.column, values=words))
+
     def place(self, position: int) -> str:
         """The first cell that holds the value at this position."""
-        column = self.column
-        holds = [code == position for code in range(len(column.values))]
-        holds += [members is not None and position in members for members in column.sets]
-        return self.sheet.place(int(np.array(holds)[column.cells].argmax()), self.index)
+        holds = [code == position for code in range(len(self.column.values))]
+        holds += [members is not None and position in members for members in positions(self.column)]
+        return self.use.sheet.place(int(np.array(holds)[self.column.cells].argmax()), self.use.index)
+
+    def place_of_set(self, index: int) -> str:
+        row = int((self.column.cells == len(self.column.values) + index).argmax())
+        return self.use.sheet.place(row, self.use.index)
 
 
-def field_of(sheet: Sheet, index: int, notation: Notation, options: Options) -> Field:
-    filled, empty = sheet.columns[index]
-    if filled.values.dtype != object or all_plain(filled.values.tolist()):
-        column = filled
-    elif not sheet.typed_in:
-        column = replace(filled, values=np.array([stored_word(text) for text in filled.values], object))
-    elif _INTEGERS.fullmatch(joined := ",".join([*filled.values, ""])) and joined.count(",") == len(
-        filled.values
-    ):
-        column = replace(filled, values=filled.values.astype(np.int64))
+def field_of(use: Use) -> Field:
+    (filled, empty), reading = use.cells, use.reading
+    phrased = any((reading.ranges, reading.lists, reading.exceptions, reading.any, reading.unit))
+    if filled.values.dtype != object:
+        field = Field(use, filled, {})
+    elif not filled.sets and (phrased or reading.type == "numbers"):
+        field = _parsed(use)
+    elif use.sheet.typed_in and _are_integers(filled.values.tolist()):
+        field = Field(use, replace(filled, values=filled.values.astype(np.int64)), {})
+    elif all_plain(filled.values.tolist()):
+        field = Field(use, filled, {})
+    elif not use.sheet.typed_in:
+        field = Field(
+            use, replace(filled, values=np.array(list(map(stored_word, filled.values)), object)), {}
+        )
     else:
-        column = _parsed(sheet, index, notation)
-    field = Field(sheet, index, column)
-    return field if empty is None else replace(field, column=_filled_in(field, empty, options))
+        field = _parsed(use)
+    return field if empty is None else replace(field, column=_filled_in(field, empty))
 
 
-def _parsed(sheet: Sheet, index: int, notation: Notation) -> Column:
-    cells = sheet.columns[index]
+def _are_integers(texts: list[str]) -> bool:
+    return bool(_INTEGERS.fullmatch(joined := ",".join([*texts, ""]))) and joined.count(",") == len(texts)
+
+
+def _parsed(use: Use) -> Field:
+    phrasing = Phrasing(use.notation, use.reading)
     words: dict[Word, int] = {}
     groups: list = []
-    for code, text in enumerate(cells.filled.values):
+    extents: dict[int, Extent] = {}
+    sets = 0
+    for code, text in enumerate(use.cells.filled.values):
         if not code % 4096:
             limits.check()
         try:
-            members = notation.cell(text)
+            members, extent = phrasing.cell(text)
         except InputError as error:
-            raise InputError(
-                f"{sheet.place(int((cells.codes() == code).argmax()), index)}: {error}"
-            ) from None
-        groups.append(members and [words.setdefault(word, len(words)) for word in members])
-    return recoded(np.array(list(words), object), groups, cells.filled.cells)
+            raise InputError(f"{use.place(text)}: {error}") from None
+        group = None if members is None else [words.setdefault(word, len(words)) for word in members]
+        if extent is not None and group is not None:
+            # Twice over, so that even one value stays a set.
+            extents[sets], group = extent, group * 2
+        sets += group is None or len(group) != 1
+        groups.append(group)
+    return Field(use, recoded(np.array(list(words), object), groups, use.cells.filled.cells), extents)
 
 
-def _filled_in(field: Field, empty: Array, options: Options) -> Column:
-    column = field.column
-    if options.empty is None or (options.empty == "above" and empty[0]):
-        raise InputError(
-            f"{field.sheet.place(int(empty.argmax()), field.index)}: the cell is empty. Fill it in, or say "
-            f"what empty cells mean: {option('empty', 'any')} for any value, {option('empty', 'value')} for "
-            f"a value of its own, {option('empty', 'above')} for the value in the row above"
-        )
-    if options.empty == "above":
+def _filled_in(field: Field, empty: Array) -> Column:
+    """The sets keep their places."""
+    column, meaning = field.column, field.use.options.empty
+    if meaning == "above":
+        field.use.table.require_rows()
         return replace(column, cells=column.cells[np.cumsum(~empty) - 1])
     count = len(column.values)
-    groups: list = [*([position] for position in range(count)), *column.sets]
-    cells = np.full(len(empty), len(groups))
-    cells[~empty] = column.cells
-    if options.empty == "any":
-        return recoded(column.values, [*groups, None], cells)
-    return recoded(np.array([*field.words(), Word("", Origin.QUOTED)], object), [*groups, [count]], cells)
+    cells = np.full(len(empty), count, code_type(count + len(column.sets) + 1))
+    if meaning == "any":
+        cells[empty], cells[~empty] = count + len(column.sets), column.cells
+        return Column(column.values, cells, (*column.sets, None))
+    cells[~empty] = column.cells.astype(cells.dtype) + (column.cells >= count)
+    return Column(np.array([*field.words(), Word("", Origin.QUOTED)], object), cells, column.sets)

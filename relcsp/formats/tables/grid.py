@@ -1,25 +1,30 @@
-"""The cells of a CSV file or a worksheet, and where among them the table is."""
+"""The cells of a CSV file or a worksheet."""
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcsp.formats.tables.sheet import Cells, Sheet
-from relcsp.formats.tables.words import is_number, trimmed
+from relcsp.formats.tables.words import trimmed
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, spans
-from relcsp.model.errors import InputError, note
-from relcsp.model.rows import Column
 
 _BATCH = 512
-_MOST_TITLE_ROWS = 100
 
 
-def _numbering() -> dict[str, int]:
+def _numbering() -> dict[Any, int]:
     return defaultdict(itertools.count(1).__next__, {"": 0})
+
+
+class Area(NamedTuple):
+    rows: slice
+    columns: slice
+    # Of an Excel table: its name, and whether its last row holds totals.
+    name: str = ""
+    totals: bool = False
 
 
 @dataclass
@@ -30,10 +35,19 @@ class Grid:
     texts: Array
     codes: Array
     delimiter: str = ""
-    merged: list[tuple[slice, slice]] = field(default_factory=list)
+    hidden: bool = False
+    merged: list[Area] = field(default_factory=list)
+    tables: list[Area] = field(default_factory=list)
+    # The rows whose text is all struck through.
+    struck: list[int] = field(default_factory=list)
+    # The (row, column) of formulas without a result, and of those whose result 0 is likely a stopgap.
+    uncalculated: list[tuple[int, int]] = field(default_factory=list)
+    placeholders: list[tuple[int, int]] = field(default_factory=list)
 
     @staticmethod
-    def of(rows: Iterable[Sequence[str]], where: str, delimiter: str = "") -> "Grid":
+    def of(
+        rows: Iterable[Sequence[Any]], where: str, delimiter: str = "", spell: Callable[[Any], str] = str
+    ) -> "Grid":
         """From rows of any lengths. The work for each cell is done inside `map` and NumPy."""
         known = _numbering()
         batches, height, width, rows = [], 0, 0, iter(rows)
@@ -48,7 +62,7 @@ class Grid:
             limits.reserve(8 * height * width, f"reading {where}")
         distinct: dict[str, int] = {}
         bare = np.array(
-            [distinct.setdefault(trimmed(t), len(distinct)) for t in known], code_type(len(known))
+            [distinct.setdefault(trimmed(spell(t)), len(distinct)) for t in known], code_type(len(known))
         )
         codes = np.zeros((height, width), bare.dtype, order="F")
         for start, (lengths, flat) in zip(range(0, height, _BATCH), batches, strict=True):
@@ -72,100 +86,61 @@ class Grid:
         """The row's cells that are not empty."""
         return self.texts[self.codes[index][self.codes[index] != 0]].tolist()
 
-    def table(self) -> Sheet:
-        counts = np.count_nonzero(self.codes, axis=1)
-        if not counts.any():
-            raise InputError(
-                f"{self.where} is empty: a table needs at least a header that names its variables"
+    def text(self, row: int, column: int) -> str:
+        inside = row < self.codes.shape[0] and column < self.codes.shape[1]
+        return self.texts[self.codes[row, column]] if inside else ""
+
+    def write(self, texts: Mapping[tuple[int, int], str]) -> None:
+        """Put texts in cells, which may be beyond the others."""
+        if not texts:
+            return
+        known = {text: code for code, text in enumerate(self.texts.tolist())}
+        written = [known.setdefault(text, len(known)) for text in texts.values()]
+        rows, columns = np.array(list(texts)).T
+        height, width = self.codes.shape
+        shape = max(height, int(rows.max()) + 1), max(width, int(columns.max()) + 1)
+        limits.reserve(8 * shape[0] * shape[1], f"reading {self.where}")
+        codes = np.zeros(shape, code_type(len(known)), order="F")
+        codes[:height, :width], codes[rows, columns] = self.codes, written
+        self.texts, self.codes = np.array(list(known), object), codes
+
+    def strike(self, places: Array) -> None:
+        """Take note of the cells, as (row, column), whose text is struck through."""
+        rows, columns = places[(places < self.codes.shape).all(axis=1)].astype(np.int64).T
+        counts = np.bincount(rows[self.codes[rows, columns] != 0], minlength=len(self.codes))
+        self.struck = np.flatnonzero((counts > 0) & (counts == np.count_nonzero(self.codes, axis=1))).tolist()
+
+    def within(self, area: Area, where: str) -> "Grid":
+        """With every other cell emptied, so that rows and columns keep their numbers."""
+        codes = np.zeros_like(self.codes)
+        codes[area[:2]] = self.codes[area[:2]]
+
+        def inside(row: int, column: int) -> bool:
+            return (
+                area.rows.start <= row < area.rows.stop and area.columns.start <= column < area.columns.stop
             )
-        top = self._header_row(counts)
-        for down, across in self.merged:
-            if down.start >= top and (area := self.codes[down, across]).size:
-                # What is merged with the header is no row of the table.
-                area[: 1 if down.start == top else None] = area[0, 0]
-        rows = np.flatnonzero(self.codes[top + 1 :].any(axis=1)) + top + 1
-        header, columns = [], []
-        for index, codes in enumerate(self.codes.T):
-            limits.check()
-            body = codes[rows]
-            if codes[top]:
-                header.append(self.texts[codes[top]])
-                columns.append(self._cells(body))
-            elif body.any() and not (index == 0 and self._only_numbers_rows(body)):
-                row = rows[(body != 0).argmax()]
-                raise InputError(
-                    f"{self.where}, row {row + 1}, column {index + 1}: {self.texts[codes[row]]!r} is in a "
-                    f"column that the header, row {top + 1}, does not name. Name it or clear it; "
-                    f"if row {top + 1} is not the header, delete that row"
-                )
-        self._doubt_header(top, header, rows)
-        return Sheet(self.where, header, columns, rows + 1, True, self.delimiter)
 
-    def _cells(self, codes: Array) -> Cells:
-        empty = codes == 0
-        used = Column.of(codes[~empty] if empty.any() else codes)
-        return Cells(Column(self.texts[used.values], used.cells), empty if empty.any() else None)
+        def areas(given: list[Area]) -> list[Area]:
+            return [each for each in given if inside(each.rows.start, each.columns.start)]
 
-    def _only_numbers_rows(self, codes: Array) -> bool:
-        """pandas and R write the row numbers as a first column without a name."""
-        texts = self.texts[codes].tolist()
-        first = int(texts[0] == "1")
-        if texts != list(map(str, range(first, first + len(texts)))):
-            return False
-        note(f"{self.where}: the first column has no name and only numbers the rows, so it is left out")
-        return True
+        return replace(
+            self,
+            where=where,
+            codes=codes,
+            merged=areas(self.merged),
+            tables=areas(self.tables),
+            uncalculated=[place for place in self.uncalculated if inside(*place)],
+            placeholders=[place for place in self.placeholders if inside(*place)],
+        )
 
-    def _header_row(self, counts: Array) -> int:
-        """The first row that is neither a title nor a remark."""
-        filled = counts.nonzero()[0]
-        width = max(int(np.sort(counts[filled])[len(filled) // 2]), min(int(counts.max()), 2))
-        first = filled[:_MOST_TITLE_ROWS].tolist()
-        wide = next((row for row in first if counts[row] >= width and not self._is_remark(row)), first[0])
-        gap = max((row + 1 for row in first if row < wide and not counts[row + 1]), default=0)
-        left = int((self.codes[wide] != 0).argmax())
-        spanning = {down.start for down, across in self.merged if across.stop - across.start > 1}
 
-        def is_title(row: int) -> bool:
-            if self._is_remark(row):
-                return True
-            if counts[row] == 1:
-                return row < gap or row in spanning or bool(self.codes[row, : left + 1].any())
-            # A row that lacks just one name is more likely a faulty header.
-            return row < gap and counts[row] < width - 1
-
-        top = next(row for row in first if row == wide or not is_title(row))
-        for row in first:
-            lone_comment = counts[row] == 1 and self.row(row)[0].startswith("#")
-            if gap <= row < top and counts[row] >= width and not lone_comment:
-                raise InputError(
-                    f"{self.where}: cannot tell whether row {row + 1} is the header or a remark. Put a blank "
-                    "row below a remark; in a header, begin no name with # and end none with a colon"
-                )
-        below = filled[filled > top][:2].tolist()
-        if width == 1 and len(below) == 2 and below[0] > top + 1 and below[1] == below[0] + 1:
-            title, name, value = (self.row(row)[0] for row in (top, *below))
-            if not is_number(name) and (" " in title or is_number(value)):
-                top = below[0]
-        return top
-
-    def _is_remark(self, row: int) -> bool:
-        first, *others = self.row(row)
-        return first.startswith("# ") or first.endswith(":") or (first.startswith("#") and not others)
-
-    def _doubt_header(self, top: int, header: list[str], rows: Array) -> None:
-        odd = [name for name in header if is_number(name) or name == "*"]
-        used = self.codes[top].nonzero()[0]
-        repeats = np.ones(len(rows), bool)
-        for column in used:
-            repeats &= self.codes[rows, column] == self.codes[top, column]
-        if self.codes[:top].any():
-            if len(odd) < len(header) if odd else not len(rows):
-                raise InputError(
-                    f"{self.where}: cannot tell which row is the header; the first full one is {top + 1}, "
-                    f"{header}. Make the first row name every column, and nothing else"
-                )
-            note(f"{self.where}: the header is taken to be row {top + 1}, and what is above it is left out")
-        if odd:
-            note(f"{self.where}: the header names a variable {odd[0]!r}; is the row of names missing?")
-        elif len(header) > 1 and repeats.any():
-            note(f"{self.where}: row {rows[repeats.argmax()] + 1} repeats the header, and is read as values")
+def cell_name(row: int, column: int) -> str:
+    """
+    >>> cell_name(2, 27)
+    'AB3'
+    """
+    letters, column = "", column + 1
+    while column:
+        column, last = divmod(column - 1, 26)
+        letters = chr(ord("A") + last) + letters
+    return f"{letters}{row + 1}"

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relcsp.formats.tables.fields import Field
-from relcsp.formats.tables.options import Options, option
-from relcsp.formats.tables.words import Origin, Word, all_unlike, fold
+from relcsp.formats.tables.marks import is_absence
+from relcsp.formats.tables.options import Options
+from relcsp.formats.tables.sheet import positions as sets_of
+from relcsp.formats.tables.understanding import Choice
+from relcsp.formats.tables.words import Origin, Word, all_unlike, fold, option
 from relcsp.model import limits
 from relcsp.model.arrays import code_type
 from relcsp.model.errors import InputError, note
@@ -26,15 +29,16 @@ class Spelled(NamedTuple):
     place: Callable[[int], str]
 
 
-def matched_columns(name: str, fields: Sequence[Field], declared: bool, options: Options) -> list[Column]:
-    """A variable's columns with values of one kind. If it is `declared`, the first field does that."""
+def matched_columns(name: str, fields: Sequence[Field]) -> list[Column]:
+    """A variable's columns with values of one kind. If it is declared, the first field does that."""
     kinds = {field.kind for field in fields} - {None}
     settled = kinds == {"text"} and all_unlike(set().union(*(f.column.values.tolist() for f in fields)))
     if settled or kinds <= {"numbers"} or kinds == {"Booleans"}:
         return [field.column for field in fields]
     groups = [Spelled(field.words(), field.place) for field in fields]
+    options = max((field.use.options for field in fields), key=lambda own: own.spellings or "")
     spellings, kept_apart = matched_spellings(groups, options)
-    values: Sequence[Sequence[Value]] | None = None if kept_apart else _as_numbers(name, groups, declared)
+    values: Sequence[Sequence[Value]] | None = None if kept_apart else _as_numbers(name, groups, fields)
     return [
         _with_values(field.column, given) for field, given in zip(fields, values or spellings, strict=True)
     ]
@@ -100,12 +104,13 @@ def _clashes(group: Spelled, keys: list[Hashable], options: Options) -> set[Hash
     return apart
 
 
-def _as_numbers(name: str, groups: Sequence[Spelled], declared: bool) -> list[list[Value]] | None:
+def _as_numbers(name: str, groups: Sequence[Spelled], fields: Sequence[Field]) -> list[list[Value]] | None:
     """Each word as a number, or each as a Boolean, unless the variable's values are text."""
-    words = [word for group in groups for word in group.words]
+    words, declared = [word for group in groups for word in group.words], fields[0].use.declares
     values = [word.value for word in words if word.value is not None]
     if len(values) < len(words):
-        _doubt_stray_text(name, groups[: 1 if declared else None], declared)
+        if not declared:
+            _doubt_stray_text(name, groups, fields)
         return None
     # A stored list of all variables' values has to be text, so it says nothing about their kind.
     stored = any(word.origin is Origin.STORED for group in groups[declared:] for word in group.words)
@@ -120,13 +125,25 @@ def _as_numbers(name: str, groups: Sequence[Spelled], declared: bool) -> list[li
     return [[word.value for word in group.words if word.value is not None] for group in groups]
 
 
-def _doubt_stray_text(name: str, groups: Sequence[Spelled], declared: bool) -> None:
-    """One word among numbers is often a unit, a total or a placeholder."""
-    typed = [(w, g, i) for g in groups for i, w in enumerate(g.words) if w.origin is Origin.TYPED]
-    strays = {word.text: (group, i) for word, group, i in typed if word.value is None}
-    if len(strays) == 1 and len(typed) > 2 and not declared and any(w.value is not None for w, _, _ in typed):
-        ((text, (group, position)),) = strays.items()
-        note(f"{group.place(position)}: {text!r} is not a number, so all the values of {name!r} are text")
+def _doubt_stray_text(name: str, groups: Sequence[Spelled], fields: Sequence[Field]) -> None:
+    """One word among numbers is often a unit, a total or a slip."""
+    typed = [
+        (word, field, position)
+        for group, field in zip(groups, fields, strict=True)
+        for position, word in enumerate(group.words)
+        if word.origin is Origin.TYPED
+    ]
+    strays = {word.text: (field, position) for word, field, position in typed if word.value is None}
+    if len(strays) == 1 and len(typed) > 2 and any(word.value is not None for word, _, _ in typed):
+        ((text, (field, position)),) = strays.items()
+        if not is_absence(text) and not any(
+            remark.about is field.use.reading for remark in field.use.reading.remarks
+        ):
+            field.use.reading.doubt(
+                f"{field.place(position)}: {text!r} is not a number, so all the values of {name!r} are text",
+                Choice("labels", [text], "it is a value like the others"),
+                Choice("type", "numbers", "drop a unit from each number, and refuse anything else"),
+            )
 
 
 def _with_values(column: Column, given: Sequence[Value]) -> Column:
@@ -137,5 +154,5 @@ def _with_values(column: Column, given: Sequence[Value]) -> Column:
     if len(values) == len(given):
         return Column(values, column.cells, column.sets)
     codes = np.concatenate([positions, len(values) + np.arange(len(column.sets))])
-    sets = tuple(None if members is None else np.unique(positions[members]) for members in column.sets)
+    sets = tuple(None if members is None else np.unique(positions[members]) for members in sets_of(column))
     return Column(values, codes.astype(code_type(len(values) + len(sets)))[column.cells], sets)

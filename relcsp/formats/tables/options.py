@@ -1,11 +1,15 @@
 """The choices that settle what a table leaves open."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+from relcsp.formats.tables.understanding import ColumnReading, TableReading
 from relcsp.model.errors import InputError, require_one_of
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 
+# The options that settings can make, for all tables or for one. A column can have the first four.
+FLAGS = ("empty", "literal", "spellings", "decimal", "encoding", "delimiter")
 CHOICES = {"empty": ("any", "value", "above"), "spellings": ("merge", "keep"), "decimal": (".", ",")}
 
 
@@ -20,6 +24,8 @@ class Options:
     delimiter: str | None = None
     settings: str | os.PathLike[str] | None = None
     strict: bool = False
+    # The table that they are for, which takes the remarks about its file.
+    reading: TableReading = field(default_factory=TableReading, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():
@@ -29,7 +35,14 @@ class Options:
         if mark is not None and (not isinstance(mark, str) or len(mark) != 1 or mark in '"\n\r'):
             raise InputError(f"the delimiter must be one character, and not a quote, but it is {mark!r}")
 
+    def of_table(self, reading: TableReading) -> "Options":
+        own = {name: value for name in FLAGS if (value := getattr(reading, name)) is not None}
+        return replace(self, reading=reading, **own)
 
-def option(name: str, value: str) -> str:
-    """An option as a message offers it, to users of the command line and of Python alike."""
-    return f"--{name} {value} ({name}={value!r})"
+    def of_column(self, reading: ColumnReading) -> "Options":
+        own = {name: value for name in FLAGS[:4] if (value := getattr(reading, name)) is not None}
+        return replace(self, **own) if own else self
+
+    def flags(self) -> dict[str, Any]:
+        """Those that were given."""
+        return {name: value for name in FLAGS if (value := getattr(self, name))}

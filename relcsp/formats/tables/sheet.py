@@ -1,12 +1,14 @@
 """A table as its file holds it, before its cells are given a meaning."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.rows import Column
+from relcsp.model.values import Value
 
 
 class Cells(NamedTuple):
@@ -14,6 +16,30 @@ class Cells(NamedTuple):
 
     filled: Column
     empty: Array | None = None
+
+    @staticmethod
+    def of(values: Array, codes: Array, empty: Array) -> "Cells":
+        """Each row has `values[codes[row]]`, unless it is empty."""
+        some = empty.any()
+        used = Column.of(codes[~empty] if some else codes)
+        return Cells(Column(values[used.values], used.cells), empty if some else None)
+
+    @staticmethod
+    def of_texts(texts: Sequence[str] | Array) -> "Cells":
+        known = {"": 0}
+        codes = np.array([known.setdefault(text, len(known)) for text in texts], np.int64)
+        return Cells.of(np.array(list(known), object), codes, codes == 0)
+
+    def distinct(self) -> list[str]:
+        """The texts of the cells that are not empty, or what would be typed for their values."""
+        values = self.filled.values
+        return values.tolist() if values.dtype == object else [spelled(value) for value in values.tolist()]
+
+    def texts(self) -> Array:
+        """Each row's text."""
+        distinct = self.distinct()
+        lists = ("*" if own is None else "|".join(distinct[p] for p in own) for own in positions(self.filled))
+        return np.array([*distinct, *lists, ""], object)[self.codes()]
 
     def codes(self) -> Array:
         """Each row's cell code, -1 where it is empty."""
@@ -34,19 +60,43 @@ class Sheet:
     # People type CSV files and workbooks: all their cells are text here. Programs write the other formats.
     typed_in: bool
     delimiter: str = ""
+    # The columns that the header does not name. They are called "column 1" and so on.
+    unnamed: frozenset[int] = field(default=frozenset(), kw_only=True)
+    # Of a header of two rows: each column's upper and lower text.
+    levels: list[tuple[str, str]] | None = field(default=None, kw_only=True)
+    # What is written above the header.
+    title: str = field(default="", kw_only=True)
+    # Its rows are the file's columns, and `numbers` are theirs.
+    on_its_side: bool = field(default=False, kw_only=True)
 
     def place(self, row: int, column: int) -> str:
+        if self.on_its_side:
+            return f"{self.where}, row {self.header[column]!r}, column {self.numbers[row]}"
         return f"{self.where}, row {self.numbers[row]}, column {self.header[column]!r}"
 
     def take(self, rows: Array, column: int) -> "Sheet":
         """Some rows of one column."""
         source = self.columns[column]
         codes = source.filled.cells[rows] if source.empty is None else source.codes()[rows]
-        empty = codes < 0
-        used = Column.of(codes[~empty])
-        cells = Cells(Column(source.filled.values[used.values], used.cells), empty if empty.any() else None)
+        cells = Cells.of(source.filled.values, codes, codes < 0)
         numbers = self.numbers[rows] if isinstance(self.numbers, np.ndarray) else rows + 1
         return Sheet(self.where, [self.header[column]], [cells], numbers, self.typed_in, self.delimiter)
+
+    def recast(self, columns: Sequence[tuple[str, Sequence[str] | Array]], rows: Array) -> "Sheet":
+        """Another sheet of named columns of texts, whose rows came from these rows of this one."""
+        header, cells = [name for name, _ in columns], [Cells.of_texts(texts) for _, texts in columns]
+        return Sheet(self.where, header, cells, np.asarray(self.numbers)[rows], True, self.delimiter)
+
+
+def spelled(value: Value) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def positions(column: Column) -> list[Array | None]:
+    """The sets of a column that has yet to be given ranges."""
+    return cast(list[Array | None], list(column.sets))
 
 
 def recoded(values: Array, groups: list[Any], cells: Array) -> Column:

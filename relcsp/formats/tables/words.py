@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from relcsp.formats.tables.options import option
 from relcsp.model.errors import InputError
 
 _PADDING = "".join(c for c in map(chr, range(0x3001)) if c.isspace()) + "\0\u200b\u200e\u200f\u2060\ufeff"
@@ -47,6 +46,11 @@ class Word:
     value: bool | int | float | None = None
 
 
+def option(name: str, value: str) -> str:
+    """An option as a message offers it, to users of the command line and of Python alike."""
+    return f"--{name} {value} ({name}={value!r})"
+
+
 def trimmed(text: str) -> str:
     return text.strip(_PADDING)
 
@@ -73,6 +77,12 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _NUMBERS.values())
 
 
+def label_of(text: str) -> str:
+    """The same for texts that surely name one value, however each was typed."""
+    bare = fold(name_word(text, True, False).text if text.startswith("'") else text)
+    return bare.rstrip("0").rstrip(".") if re.fullmatch(r"-?\d+\.\d+", bare) else bare
+
+
 def name_word(text: str, typed_in: bool, literal: bool) -> Word:
     if not typed_in:
         return Word(text, Origin.STORED)
@@ -86,7 +96,7 @@ def stored_word(value: bool | int | float | str) -> Word:
         value = int(value) if isinstance(value, float) and value.is_integer() else value
         return Word(str(value).lower(), Origin.TYPED, value)
     bare = trimmed(value)
-    number = _as_value(Decimal(bare)) if _PLAIN_NUMBER.fullmatch(bare) and "\0" not in bare else None
+    number = as_value(Decimal(bare)) if _PLAIN_NUMBER.fullmatch(bare) and "\0" not in bare else None
     return Word(value, Origin.STORED, _BOOLEANS.get(bare.lower(), number))
 
 
@@ -94,7 +104,7 @@ def quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def _as_value(number: Decimal | None) -> int | float | None:
+def as_value(number: Decimal | None) -> int | float | None:
     """None for a number that would lose digits: it is most likely an identifier, and stays text."""
     if number is None or not -(2**63) <= number < 2**63:
         return None
@@ -104,7 +114,7 @@ def _as_value(number: Decimal | None) -> int | float | None:
     return nearest if len(number.normalize().as_tuple().digits) <= 17 and not nearest.is_integer() else None
 
 
-def _readings(text: str) -> dict[str, Decimal]:
+def readings_of(text: str) -> dict[str, Decimal]:
     """The number that the text is with a decimal point, and with a decimal comma."""
     return {
         mark: Decimal(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
@@ -113,12 +123,15 @@ def _readings(text: str) -> dict[str, Decimal]:
     }
 
 
-def evident_marks(texts: Iterable[str]) -> str:
+def evident_marks(columns: Iterable[list[str]]) -> str:
     """The decimal marks of the numbers that can be read in only one way."""
     marks: set[str] = set()
-    for text in texts:
-        if ("." in text or "," in text) and len(readings := _readings(text)) == 1:
-            marks.update(mark for mark in readings if mark in text)
+    for texts in columns:
+        lines = "\n".join(texts)
+        for mark in (mark for mark in ".," if mark in lines):
+            own = (text for text in texts if mark in text and text[-1].isdigit())
+            if mark not in marks and any(list(readings_of(text)) == [mark] for text in own):
+                marks.add(mark)
     return "".join(sorted(marks))
 
 
@@ -131,32 +144,35 @@ class Notation:
     chosen_mark: str | None
     evident_marks: str
 
-    def cell(self, text: str) -> list[Word] | None:
-        """The words of a cell, or None for any value."""
+    def members(self, text: str) -> list[str] | None:
+        """The texts that a cell lists, or None for any value."""
         if self.literal:
-            return [self.word(text)]
+            return [text]
         if _SPREADSHEET_ERROR.fullmatch(text):
             raise InputError(
                 f"the cell holds the error {text}: mend it, or write {quoted(text)} for the text"
             )
-        parts = _members(text) if "|" in text else [text]
+        parts = members_of(text) if "|" in text else [text]
         if not all(parts):
             raise InputError(
                 f"the set {text!r} has an empty member: if it is one value, write {quoted(text)}, "
                 "or read all cells as they stand with --literal (literal=True)"
             )
-        return None if "*" in parts else [self.word(part) for part in parts]
+        return None if "*" in parts else parts
+
+    def text(self, text: str) -> Word:
+        return name_word(text, True, self.literal)
 
     def word(self, text: str) -> Word:
-        word = name_word(text, True, self.literal)
+        word = self.text(text)
         if word.origin is Origin.QUOTED:
             return word
         value = _BOOLEANS.get(text.lower())
-        return Word(word.text, word.origin, _as_value(self.number(text)) if value is None else value)
+        return Word(word.text, word.origin, as_value(self.number(text)) if value is None else value)
 
     def number(self, text: str) -> Decimal | None:
         text = text if text.isascii() else text.translate(_ASCII_FORMS)
-        if text[:1] not in "0123456789+-.," or not (readings := _readings(text)):
+        if text[:1] not in "0123456789+-.," or not (readings := readings_of(text)):
             return None
         if "." not in text and "," not in text:
             return readings["."]
@@ -189,7 +205,7 @@ def _unclear(text: str, meanings: str) -> InputError:
     return InputError(f"{text!r} could be {meanings}: say which with {choices}")
 
 
-def _members(text: str) -> list[str]:
+def members_of(text: str) -> list[str]:
     parts, position = [], 0
     while match := _MEMBER.match(text, position):
         parts.append(trimmed(match[1]))

@@ -1,114 +1,134 @@
-"""Excel workbooks."""
+"""Workbooks: xlsx, xlsb, xls and ods."""
 
 import io
-import re
-import warnings
+import threading
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from relcsp.formats.columns import scalar
-from relcsp.formats.source import read_bytes
-from relcsp.formats.tables.grid import Grid
+from relcsp.formats.source import plain_name, read_bytes
+from relcsp.formats.tables.grid import Area, Grid
+from relcsp.formats.tables.xlsx import Package
 from relcsp.model import limits
-from relcsp.model.errors import Error, InputError, note
+from relcsp.model.errors import Error, InputError
 from relcsp.tabulation.bounds import InputLimits
 
-_MOST_ROWS = 2**20
-_CONTENT = re.compile(rb"<(?:\w+:)?(?:v|is|f)[\s>]")
-_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
-# A formula with no stored result, unless that is the empty text.
-_UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+_ODF_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 class Workbook:
     def __init__(self, path: Path, bounds: InputLimits) -> None:
-        from openpyxl.reader.excel import ExcelReader
-
         self.path = path
-        data = io.BytesIO(read_bytes(path, bounds))
+        data = read_bytes(path, bounds)
         with self._reading():
-            self.archive = zipfile.ZipFile(data)
-            size = sum(member.file_size for member in self.archive.infolist())
-            bounds.enforce("max_bytes", size, f"bytes in {path}")
-            for member in self.archive.infolist():
-                with self.archive.open(member) as part:
-                    entities = part.read(2**16).replace(b"\0", b"").count(b"<!ENTITY")
-                bounds.enforce("max_entities", entities, f"XML entities in {path}")
-            reader = ExcelReader(data, read_only=True, data_only=True, keep_links=False)
-            reader.read()
-            self.sheets = {sheet.title: sheet for sheet in reader.wb.worksheets}
-            # openpyxl passes over a sheet whose part is missing, which would drop a constraint.
-            if lost := {sheet.name for sheet in reader.parser.sheets} - set(reader.wb.sheetnames):
-                raise ValueError(f"the sheet {min(lost)!r} is missing")
-
-    def is_blank(self, name: str) -> bool:
-        with self._reading():
-            return not _CONTENT.search(
-                self.archive.read(self.sheets[name]._worksheet_path).replace(b"\0", b"")
-            )
+            self.package = Package.open(data, path, bounds)
+            self.book = _within_limits(lambda: CalamineWorkbook.from_filelike(io.BytesIO(data)))
+            sheets = [sheet for sheet in self.book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+            self.hidden = {sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible}
+            # Those that are not blank.
+            self.sheets = [sheet.name for sheet in sheets if not self._is_blank(sheet.name)]
+            self.odf_merges = {} if self.package else _odf_merges(data)
 
     def grid(self, name: str, where: str) -> Grid:
-        from openpyxl.utils import range_boundaries
-
-        sheet = self.sheets[name]
         with self._reading():
-            # The streaming reader, which alone is fast enough, reports neither merged cells nor formulas.
-            xml = self.archive.read(sheet._worksheet_path)
-            if formula := _UNCALCULATED.search(xml):
-                raise InputError(
-                    f"{where}, cell {formula[1].decode()}: the formula was never calculated; "
-                    "open the workbook in a spreadsheet program and save it"
-                )
-            # Some programs state a wrong size.
-            sheet.reset_dimensions()
-            grid = Grid.of(_rows(sheet), where)
-            for area in _MERGED.findall(xml):
-                left, top, right, bottom = range_boundaries(area.decode())
-                grid.merged.append((slice(top - 1, bottom), slice(left - 1, right)))
-        if sheet.sheet_state != "visible":
-            note(f"{where} is hidden, and is read all the same; begin its name with _ to leave it out")
+            xml = self.package.sheet(name, where) if self.package else b""
+            sheet = self._sheet(name)
+            top, left = sheet.start or (0, 0)
+            limits.reserve(48 * (top + sheet.height) * (left + sheet.width), f"reading {where}")
+            grid = Grid.of(_rows(sheet), where, spell=_text)
+            grid.hidden = name in self.hidden
+            for (top, left), (bottom, right) in sheet.merged_cell_ranges or self.odf_merges.get(name, ()):
+                grid.merged.append(Area(slice(top, bottom + 1), slice(left, right + 1)))
+            if self.package:
+                self.package.complete(grid, name, xml)
         return grid
+
+    def _sheet(self, name: str) -> Any:
+        return _within_limits(lambda: self.book.get_sheet_by_name(name))
+
+    def _is_blank(self, name: str) -> bool:
+        return self.package.is_blank(name) if self.package else not self._sheet(name).height
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="openpyxl")
-                yield
-        except Error:
+            yield
+        except (Error, KeyboardInterrupt, SystemExit, MemoryError):
             raise
-        except Exception as error:  # openpyxl passes on whatever zipfile, XML parsers and its classes raise.
+        except BaseException as error:  # A panic in the library is not even an Exception.
+            kind = plain_name(self.path).suffix.lower().lstrip(".")
             raise InputError(
-                f"cannot read {self.path} as an xlsx workbook; is it damaged, or has it a password? ({error})"
+                f"cannot read {self.path} as an {kind} workbook; is it damaged, or has it a password? "
+                f"({error})"
             ) from None
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    for number, row in enumerate(sheet.iter_rows()):
+def _within_limits(work: Callable[[], Any]) -> Any:
+    """The library cannot be interrupted, so it works in a thread that can be left behind."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not outcome.done():
         limits.check()
-        if number >= _MOST_ROWS:
-            raise ValueError("a sheet has too many rows")
-        texts = [_text(cell) for cell in row]
-        while texts and not texts[-1]:
-            texts.pop()
-        yield texts
+        with suppress(TimeoutError):
+            outcome.exception(0.1)
+    return outcome.result()
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return value or ""
+def _rows(sheet: Any) -> Iterator[list[Any]]:
+    """Booleans become text at once, since as keys True and 1.0 are the same."""
+    for row in sheet.to_python(skip_empty_area=False):
+        yield [_text(cell) if type(cell) is bool else cell for cell in row] if bool in map(type, row) else row
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
-        if value == int(value) and abs(value) < 2**63:
-            # The format 000 shows 7 as 007, which is what a CSV export would hold.
-            shown = cell.number_format
-            return str(int(value)).zfill(0 if shown.strip("0") else len(shown))
-        return f"{value:.15g}"  # Spreadsheets show 15 digits, so that 0.1 + 0.2 is 0.3.
+        # Spreadsheets show 15 digits, so that 0.1 + 0.2 is 0.3.
+        return str(int(value)) if abs(value) < 2**63 and value == int(value) else f"{value:.15g}"
     return str(scalar(value))
+
+
+def _odf_merges(data: bytes) -> dict[str, list[tuple[tuple[int, int], tuple[int, int]]]]:
+    """The corners of each sheet's merged cells, which the library does not give for an ods file."""
+    if (
+        not data.startswith(b"PK")
+        or "content.xml" not in (archive := zipfile.ZipFile(io.BytesIO(data))).namelist()
+    ):
+        return {}
+    if b"covered-table-cell" not in (xml := archive.read("content.xml")):
+        return {}
+    limits.reserve(12 * len(xml), "reading merged cells")
+    merges: dict[str, list] = {}
+    for table in _within_limits(lambda: ElementTree.fromstring(xml)).iter(f"{_ODF_TABLE}table"):
+        own, top = merges.setdefault(table.get(f"{_ODF_TABLE}name"), []), 0
+        for row in table.iter(f"{_ODF_TABLE}table-row"):
+            limits.check()
+            left = 0
+            for cell in row:
+                height, width = _number(cell, "rows-spanned"), _number(cell, "columns-spanned")
+                if height * width > 1:
+                    own.append(((top, left), (top + height - 1, left + width - 1)))
+                left += _number(cell, "columns-repeated")
+            top += _number(row, "rows-repeated")
+    return merges
+
+
+def _number(element: ElementTree.Element, name: str) -> int:
+    return int(element.get(f"{_ODF_TABLE}number-{name}", 1))

@@ -11,22 +11,30 @@ from typing import Any
 
 import numpy as np
 
+from relcsp.formats.tables.amounts import is_unit
+from relcsp.formats.tables.body import may_speak_of_totals
+from relcsp.formats.tables.guessing.roles import suggests_forbidding
+from relcsp.formats.tables.phrases import span_of
+from relcsp.formats.tables.settings import FILE_NAME, UNMATCHED
+from relcsp.formats.tables.sheet import spelled
 from relcsp.formats.tables.sources import is_set_aside, role_of
 from relcsp.formats.tables.words import fold, quoted
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
+from relcsp.model.bands import MOST_UNMENTIONED
 from relcsp.model.codebook import Variable
-from relcsp.model.coding import MOST_UNMENTIONED, encode
+from relcsp.model.coding import encode
 from relcsp.model.declarations import Model
 from relcsp.model.errors import InputError, UnsupportedError, note
 from relcsp.model.files import replacing
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
-from relcsp.model.values import Ranges, Value, all_values
+from relcsp.model.values import ANY, Ranges, Value, all_values
 
 _CHUNK = 2**15
 # Text that neither this reader nor a spreadsheet program takes for anything else.
 _PLAIN_TEXT = re.compile(r"(?!(?i:true|false)\Z)[^\W\d_][\w./()\[\]&+-]*(?: [\w./()\[\]&+-]+)*")
+_LIST = re.compile(r"(?i) (?:or|and) |[/&+]")
 _DEVICE = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")
 
 
@@ -50,10 +58,23 @@ def write_tables(model: Model, folder: str | os.PathLike[str], parquet: bool = F
             for done, (name, constraint) in enumerate(_named(constraints)):
                 limits.report("writing tables", done, len(constraints))
                 writer.table(draft, name, constraint)
+            if any(_lacks_values(constraint) for constraint in constraints):
+                why = "# A table may lack some of a variable's values: that is no slip here."
+                (draft / FILE_NAME).write_text(f"{why}\n{UNMATCHED}\n", encoding="utf-8")
         except UnicodeError as error:
             raise InputError(
                 f"cannot write {folder}: a name or a value is not valid text ({error})"
             ) from None
+
+
+def _lacks_values(constraint: Constraint) -> bool:
+    table = constraint.table
+    for index, size in enumerate(table.sizes if not constraint.forbidden else ()):
+        used = np.flatnonzero(np.bincount(table.cells[index]))
+        sets = [table.sets[index][code - size] for code in used[used >= size].tolist()]
+        if len(np.unique(np.concatenate([used[used < size], *sets]))) < size:
+            return True
+    return False
 
 
 def _named(constraints: list[Constraint]) -> Iterator[tuple[str, Constraint]]:
@@ -64,7 +85,8 @@ def _named(constraints: list[Constraint]) -> Iterator[tuple[str, Constraint]]:
         stem = re.sub(r"[^\w-]+", "_", constraint.name).encode()[:80].decode(errors="ignore")
         stem = stem.strip("_-") or "table"
         role = "forbidden" if constraint.forbidden else "allowed"
-        if role_of(stem) != role or is_set_aside(stem) or _DEVICE.fullmatch(stem):
+        misleading = role_of(stem) != role or (role == "allowed" and suggests_forbidding(stem))
+        if misleading or is_set_aside(stem) or _DEVICE.fullmatch(stem):
             stem = f"{role}_{stem}"
         name = stem
         while fold(name) in taken:
@@ -97,16 +119,15 @@ def _domain_rows(model: Model, variables: Sequence[Variable]) -> Iterator[tuple[
 
 
 def _plain(value: Value | range) -> str:
-    if isinstance(value, range):
-        return f"{value.start}..{value.stop - 1}"
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if not isinstance(value, range):
+        return spelled(value)
+    return f"{value[0]}..{value[-1]}{f' step {value.step}' * (value.step > 1)}"
 
 
-def _spelled(values: Sequence[Value]) -> list[str]:
-    """Values as typed-in cells, with quotes around any text that would otherwise change."""
+def _spelled(values: Sequence[Value], name: str = "") -> list[str]:
+    """A variable's values as typed-in cells, with quotes around any text that would otherwise change."""
     alike = Counter(fold(value) for value in values if isinstance(value, str))
+    has_digits = any(re.search(r"\d|^\W*$", value) for value in values if isinstance(value, str))
 
     def spell(value: Value) -> str:
         if not isinstance(value, str):
@@ -116,6 +137,9 @@ def _spelled(values: Sequence[Value]) -> list[str]:
                 f"CSV cannot keep the control character in {value!r}: write Parquet instead"
             )
         plain = _PLAIN_TEXT.fullmatch(value) and unicodedata.is_normalized("NFKC", value)
+        # Or be taken for a list, a range, or a row of names, units or totals.
+        plain = plain and value != name and not (_LIST.search(value) or span_of(value))
+        plain = plain and not (may_speak_of_totals([value]) or (has_digits and is_unit(value)))
         return value if plain and alike[fold(value)] == 1 else quoted(value)
 
     return list(map(spell, values))
@@ -127,19 +151,26 @@ def _csv_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\n]', text) else text
 
 
+def _groups(variable: Variable, sets: tuple[Array, ...]) -> list[Array]:
+    """The codes of each cell that stands for several values: the bands of a large domain, then the sets."""
+    return [*np.arange(variable.singles, variable.size)[:, None], *sets]
+
+
 class _CsvWriter:
     def __init__(self, variables: Sequence[Variable]) -> None:
         self.variables = variables
         self.names = [_csv_cell(name) for name in _spelled([variable.name for variable in variables])]
-        self.spellings = [_spelled(variable.values.tolist()) for variable in variables]
+        # For text, each value's spelling beside all the others.
+        self.texts: dict[int, dict[Value, str]] = {}
+        self.spellings = [_spelled(variable.values.tolist(), variable.name) for variable in variables]
 
     def domains(self, folder: Path, model: Model) -> None:
         lines = [",".join(["variable", "value", *map(_csv_cell, _spelled(list(model.costs)))])]
-        texts: dict[int, dict[Value, str]] = {}
+        texts = self.texts
         for number, entry, costs in _domain_rows(model, self.variables):
             if isinstance(entry, str) and number not in texts:
                 values = all_values(self.variables[number].domain).tolist()
-                texts[number] = dict(zip(values, _spelled(values), strict=True))
+                texts[number] = dict(zip(values, _spelled(values, self.variables[number].name), strict=True))
                 self.spellings[number] = [texts[number][value] for value in self.variables[number].values]
             value = texts[number][entry] if isinstance(entry, str) else _plain(entry)
             lines.append(",".join([self.names[number], _csv_cell(value), *(cost or "" for cost in costs)]))
@@ -158,9 +189,18 @@ class _CsvWriter:
             yield "\n".join(map(",".join, zip(*columns, strict=True)))
 
     def _cells(self, number: int, sets: tuple[Array, ...]) -> Array:
-        words = self.spellings[number]
-        groups = ["*" if len(codes) == len(words) else "|".join(words[c] for c in codes) for codes in sets]
-        return np.array([*map(_csv_cell, words + groups)], object)
+        variable = self.variables[number]
+        groups = []
+        for codes in _groups(variable, sets):
+            limits.check()
+            if (cell := variable.cell(codes)) is ANY:
+                groups.append("*")
+            else:
+                members = cell.ranges if isinstance(cell, Ranges) else cell.tolist()
+                groups.append(
+                    "|".join(self.texts[number][m] if isinstance(m, str) else _plain(m) for m in members)
+                )
+        return np.array([*map(_csv_cell, self.spellings[number][: variable.singles] + groups)], object)
 
     @staticmethod
     def _write(path: Path, blocks: Iterator[str] | list[str]) -> None:
@@ -199,19 +239,26 @@ class _ParquetWriter:
         import pyarrow as pa
 
         cells = table.cells[index]
-        if not table.sets[index]:
+        if cells.max(initial=0) < variable.singles and not table.sets[index]:
             return pa.array(variable.values).take(cells)
-        starts, codes = table.members(index)
-        lengths = np.diff(starts)
-        values, firsts = variable.values[codes], starts[:-1]
-        what = f"listing the values of {variable.name!r} for each wildcard (CSV has * for that)"
-        if variable.rest and (wild := lengths == variable.size).any():
-            limits.reserve(40 * variable.domain.size * int(wild[cells].sum() + 1), what)
-            firsts, lengths = (
-                np.where(wild, len(values), firsts),
-                np.where(wild, variable.domain.size, lengths),
+        what = (
+            f"listing the values of {variable.name!r} for each wildcard and range (CSV has * and .. for that)"
+        )
+        used = np.zeros(variable.size + len(table.sets[index]), bool)
+        used[cells] = True
+        groups = [
+            codes[: len(codes) * wanted]
+            for codes, wanted in zip(
+                _groups(variable, table.sets[index]), used[variable.singles :], strict=True
             )
-            values = np.concatenate([values, all_values(variable.domain)])
+        ]
+        lengths = np.array([1] * variable.singles + [int(variable.widths[codes].sum()) for codes in groups])
+        limits.reserve(40 * int(lengths.sum()), what)
+        members = (variable.domain.at(variable.positions(codes)) for codes in groups if len(codes))
+        values, firsts = (
+            np.concatenate([variable.values[: variable.singles], *members]),
+            np.cumsum(lengths) - lengths,
+        )
         limits.reserve(40 * int(lengths[cells].sum()), what)
         offsets = np.concatenate([[0], lengths[cells].cumsum()])
         return pa.LargeListArray.from_arrays(

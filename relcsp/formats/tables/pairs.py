@@ -1,0 +1,264 @@
+"""Lists and square grids of values, of any variables, that exclude or require each other."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from relcsp.formats.tables.marks import Mark, is_absence, mark_text
+from relcsp.formats.tables.matrices import filled_down, marks_of, side_and_top, top_labels
+from relcsp.formats.tables.sheet import spelled
+from relcsp.formats.tables.uses import Table, Use
+from relcsp.formats.tables.words import fold, label_of
+from relcsp.model import coding, limits
+from relcsp.model.declarations import Model, Place
+from relcsp.model.errors import InputError, suggestion
+from relcsp.model.rows import Rows
+from relcsp.model.values import Value, all_values, domain_of
+
+PAIR_LAYOUTS = ("pairs", "square")
+
+_RELATIONS = {
+    "excludes": r"excl(?:udes?|uded|usions?|\.)?(?: with| by)?|incompatib\w+(?: with)?|conflicts?(?: with)?|"
+    r"(?:not|never)(?: (?:available|allowed|compatible|possible|combinable|together))?(?: with)|"
+    r"not compatible|"
+    r"(?:cannot|can't|can not|must not) (?:be (?:combined|used|ordered) with|have|go with)|forbids|prohibits|"
+    r"mutually exclusive(?: with)?|rules out",
+    "requires": r"req(?:uires?|uired|uirements?|\.)?|needs?|impl(?:y|ies)|depends on|prerequisites?|forces|"
+    r"only(?: available)? with|must have|includes",
+}
+_RELATION = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _RELATIONS.items()))
+_LETTERS = {"e": "excludes", "r": "requires"}
+_EITHER = re.compile(r"(?i)\s+or\s+|\s*\|\s*|\s+/\s+")
+_BOTH = re.compile(r"(?i)\s+(?:and|\+|&)\s+")
+_EACH = re.compile(r"\s*[,;\n]\s*")
+_MOST_VALUES = 10**5
+
+
+def relation_of(text: str) -> str | None:
+    """Whether the text says "excludes" or "requires"."""
+    words = fold(text).replace("_", " ").rstrip(":")
+    return match.lastgroup if (match := _RELATION.fullmatch(words)) else _LETTERS.get(words)
+
+
+def labels_in(text: str) -> list[str]:
+    return [
+        part
+        for each in _EACH.split(text)
+        for either in _EITHER.split(each)
+        for part in _BOTH.split(either)
+        if part
+    ]
+
+
+class _Term(NamedTuple):
+    """That the variable has one of the values."""
+
+    name: str
+    values: frozenset[Value]
+
+
+class Pairs:
+    """Adds each pair as a forbidden row, to a model that has all its other tables."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        domains = coding.domains(model).items()
+        self.values = {
+            n: all_values(d).tolist() for n, d in domains if n not in model.hidden and d.size <= _MOST_VALUES
+        }
+        self.names = {fold(name): name for name in self.values}
+        self.owners: dict[str, dict[str, Value]] = defaultdict(dict)
+        for name, values in self.values.items():
+            limits.check()
+            for value in values:
+                self.owners[label_of(spelled(value))][name] = value
+
+    def add(self, table: Table) -> None:
+        by_scope: dict[tuple[str, ...], dict[tuple, int]] = defaultdict(dict)
+        for terms, row in self._square(table) if table.reading.layout == "square" else self._listed(table):
+            limits.check()
+            merged: dict[str, frozenset[Value]] = {}
+            for name, values in sorted(terms, key=lambda term: term.name):
+                merged[name] = merged.get(name, values) & values
+            if all(merged.values()):
+                by_scope[tuple(merged)].setdefault(tuple(merged.values()), int(table.sheet.numbers[row]))
+        for scope, rows in by_scope.items():
+            name = table.name if len(by_scope) == 1 else f"{table.name}: {', '.join(scope)}"
+            self.model.add(name, scope, Rows.from_cells(list(rows), scope, table.sheet.where), forbidden=True)
+            self.model.places[name] = Place(table.sheet.where, list(rows.values()))
+
+    def _listed(self, table: Table) -> Iterator[tuple[list[_Term], int]]:
+        roles = {use: use.role for use in table.columns}
+        texts = {
+            use: filled_down(t) if use.options.empty == "above" else t
+            for use in roles
+            for t in [use.cells.texts()]
+        }
+        relation = next((use for use in roles if roles[use] == "relation"), None)
+        if "if" not in roles.values() or not {"excludes", "requires", "then"} & set(roles.values()):
+            raise InputError(
+                f'{table.sheet.where} lists pairs, so it needs columns whose roles are "if" and "excludes"'
+            )
+        # What one value requires of one variable, in any rows, are alternatives.
+        required: dict[tuple[tuple[_Term, ...], str], tuple[frozenset[Value], int]] = {}
+
+        def terms(use: Use, row: int, joiner: re.Pattern[str]) -> list[list[_Term]]:
+            before = table.columns[use.index - 1]
+            name = texts[before][row] if use.index and before.role == "names" else use.name
+            try:
+                return self._cell(texts[use][row], name, joiner, table)
+            except InputError as error:
+                raise InputError(f"{table.sheet.place(row, use.index)}: {error}") from None
+
+        for row in range(len(table.sheet.numbers)):
+            limits.check()
+            premises = [found for use in roles if roles[use] == "if" and (found := terms(use, row, _BOTH))]
+            conditions = [tuple(itertools.chain(*parts)) for parts in itertools.product(*premises)]
+            for use in (use for use in roles if roles[use] in ("excludes", "requires", "then")):
+                role = relation_of(texts[relation][row]) if roles[use] == "then" and relation else roles[use]
+                targets = terms(use, row, _BOTH if role == "excludes" else _EITHER)
+                if targets and role not in _RELATIONS:
+                    raise InputError(
+                        f"{table.sheet.place(row, (relation or use).index)}: say excludes or requires"
+                    )
+                if targets and not premises and "*" not in [texts[use][row] for use in roles]:
+                    raise InputError(
+                        f"{table.sheet.place(row, use.index)}: the other value of the pair is missing"
+                    )
+                for condition, target in itertools.product(conditions, targets):
+                    if role == "excludes":
+                        yield [*condition, *target], row
+                    elif len({term.name for term in target}) > 1:
+                        yield [*condition, *map(self._negated, target)], row
+                    else:
+                        values, first = required.get(key := (condition, target[0].name), (frozenset(), row))
+                        required[key] = values.union(*(term.values for term in target)), first
+        for (condition, name), (values, row) in required.items():
+            yield [*condition, self._negated(_Term(name, values))], row
+
+    def _square(self, table: Table) -> Iterator[tuple[list[_Term], int]]:
+        side, top = side_and_top(table)
+        keys = [use for use in side if use.role == "variable"] or side
+        uppers = filled_down(keys[-2].cells.texts()) if keys[1:] else [""] * len(table.sheet.numbers)
+        cells = [use.cells.texts() for use in top]
+        marks = marks_of(table, {text for use in top for text in use.cells.distinct()})
+        try:
+            down = [
+                self._term(label, upper, table)
+                for upper, label in zip(uppers, keys[-1].cells.texts(), strict=True)
+            ]
+            across = [self._term(label, upper, table) for upper, label in top_labels(table, side, top)]
+        except InputError as error:
+            raise InputError(f"{table.sheet.where}: {error}") from None
+        marked: dict[frozenset[_Term], tuple[bool | None, int]] = {}
+        required: dict[tuple[_Term, str], tuple[frozenset[Value], int]] = {}
+        for (row, first), (column, second) in itertools.product(enumerate(down), enumerate(across)):
+            limits.check()
+            text, pair = cells[column][row], frozenset((first, second))
+            if first.name == second.name:
+                continue
+            if (relation := None if text in marks else relation_of(text)) is None and text not in marks:
+                raise InputError(f"{table.sheet.place(row, top[column].index)}: {text!r} is no mark")
+            if relation == "requires":
+                values, at = required.get((first, second.name), (frozenset(), row))
+                required[first, second.name] = values | second.values, at
+            says = self._fits(table, text, marks) if relation is None else relation == "requires"
+            earlier, at = marked.get(pair, (None, row))
+            if None not in (says, earlier) and says != earlier:
+                place = table.sheet.place(row, top[column].index)
+                raise InputError(f"{place} contradicts the same pair in row {table.sheet.numbers[at]}")
+            marked[pair] = (earlier, at) if says is None else (says, row)
+        # An empty cell is a no only where the marks say yes, and only for two variables that they speak of.
+        allowing = table.reading.role != "forbidden" and not required
+        blocks = {_names(pair) for pair, (says, _) in marked.items() if says}
+        blocks -= {_names(pair) for pair, (says, _) in marked.items() if says is False}
+        options_only = all(len(self.values[term.name]) == 2 for term in down) and len(set(down)) == len(
+            _names(down)
+        )
+        refused = any(says is False for says, _ in marked.values())
+        for pair, (says, row) in marked.items():
+            implied = allowing and (_names(pair) in blocks or (options_only and not refused))
+            if says is False or (says is None and implied):
+                yield list(pair), row
+        for (first, name), (values, row) in required.items():
+            yield [first, self._negated(_Term(name, values))], row
+
+    @staticmethod
+    def _fits(table: Table, text: str, marks: dict[str, Mark]) -> bool | None:
+        """Whether a cell says that its two values go together."""
+        if table.reading.role == "forbidden":
+            return None if marks[text] == Mark.NO else False
+        return marks[text] != Mark.NO if text else None
+
+    def _cell(self, text: str, name: str, joiner: re.Pattern[str], table: Table) -> list[list[_Term]]:
+        """The cell's members, each with the terms that the joiner puts together."""
+        if text in ("", "*") or (
+            is_absence(text) and not self._holders(text, name).keys() & {self._name(name)}
+        ):
+            return []
+        with suppress(InputError):
+            if not table.reading.new_options or labels_in(text) == [text]:
+                return [[self._term(text, name, table)]]
+        members = _EACH.split(text)
+        if joiner is _EITHER and _EITHER.search(members[-1]) and not _BOTH.search(text):
+            members = ["|".join(members)]  # a, b or c
+        parts = (
+            part
+            for member in members
+            for part in (_EITHER if joiner is _BOTH else _BOTH).split(member)
+            if part
+        )
+        labels = ([re.sub("(?i)^(?:or|and) ", "", label) for label in joiner.split(part)] for part in parts)
+        return [[self._term(label, name, table) for label in own] for own in labels]
+
+    def _name(self, text: str) -> str | None:
+        return text if text in self.values else self.names.get(fold(text))
+
+    def _holders(self, label: str, name: str) -> dict[str, Value]:
+        """The variables that have the value; only the one named, if that is among them."""
+        owners, named = self.owners.get(label_of(label), {}), self._name(name)
+        if named is not None and named not in owners and mark_text(label) in ("yes", "no"):
+            owners = self.owners.get("true" if mark_text(label) == "yes" else "false", {})
+        return {named: owners[named]} if named in owners else owners
+
+    def _term(self, label: str, name: str, table: Table) -> _Term:
+        """A value, or `variable = value`, or a variable that is there at all."""
+        owners = self._holders(label, name)
+        if len(owners) == 1:
+            return _Term(next(iter(owners)), frozenset(owners.values()))
+        if (variable := self._name(label)) is not None:
+            present = (value for value in self.values[variable] if not is_absence(spelled(value)))
+            return _Term(variable, frozenset(present))
+        if len(owners) > 1:
+            first, second, *_ = owners
+            raise InputError(f"both {first} and {second} have the value {label!r}: write {first} = {label}")
+        for sign in re.finditer(r"\s*[=:.]\s*|\s+", label):
+            for owner, value in (
+                (label[: sign.start()], label[sign.end() :]),
+                (label[sign.end() :], label[: sign.start()]),
+            ):
+                if self._name(owner) in self._holders(value, owner):
+                    return self._term(value, owner, table)
+        if match := re.fullmatch(r"(?i)(?:not|no|without|<>) ?(.+)", label):
+            with suppress(InputError):
+                if not table.reading.new_options or self._name(match[1]):
+                    return self._negated(self._term(match[1], name, table))
+        if not table.reading.new_options or not label:
+            hint = suggestion(label, [spelled(v) for values in self.values.values() for v in values[:300]])
+            option = (
+                f"; if it is an option that is chosen or not, set {table.reading.line('new_options', True)}"
+            )
+            raise InputError(f"no variable has the value {label!r}{hint or option}")
+        self.model.declare(label, domain_of([False, True], label))
+        self.values[label], self.names[fold(label)] = [False, True], label
+        return _Term(label, frozenset([True]))
+
+    def _negated(self, term: _Term) -> _Term:
+        return _Term(term.name, frozenset(self.values[term.name]) - term.values)
+
+
+def _names(terms: Sequence[_Term] | frozenset[_Term]) -> frozenset[str]:
+    return frozenset(term.name for term in terms)

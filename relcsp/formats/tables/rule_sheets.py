@@ -1,0 +1,105 @@
+"""Tables of rules, on their way to the reader of rules: without the rules that are switched off."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from relcsp.formats.tables.body import Body
+from relcsp.formats.tables.delimited import text_of
+from relcsp.formats.tables.grid import Grid
+from relcsp.formats.tables.marks import switched_off
+from relcsp.formats.tables.rule_files import is_rules_heading
+from relcsp.formats.tables.sheet import Sheet
+from relcsp.formats.tables.sources import Source
+from relcsp.formats.tables.words import fold
+from relcsp.model.errors import InputError, suggestion
+
+_MOST_TITLE_ROWS = 20
+
+
+def as_grid(table: Grid | Sheet) -> Grid:
+    if isinstance(table, Grid):
+        return table
+    return Grid.of(
+        [table.header, *zip(*(cells.texts() for cells in table.columns), strict=True)], table.where
+    )
+
+
+def heading_row(grid: Grid) -> int | None:
+    """The row that heads the rules. A sheet's title may be "Rules" as well, with the heading below it."""
+    rows = np.flatnonzero(grid.codes[: 10 * _MOST_TITLE_ROWS].any(axis=1))[:_MOST_TITLE_ROWS].tolist()
+    headings = [row for row in rows if len(cells := grid.row(row)) < 50 and is_rules_heading(cells)]
+    if not headings:
+        return None
+    return (
+        headings[1]
+        if headings[1:] and rows.index(headings[0]) + 1 == rows.index(headings[1])
+        else headings[0]
+    )
+
+
+@dataclass
+class RuleSheet:
+    source: Source
+    # None for a file with a rule a line.
+    grid: Grid | None
+
+    @cached_property
+    def body(self) -> Body | None:
+        """None if it has no heading."""
+        top = heading_row(self.grid) if self.grid else None
+        return Body(self.grid, [top]) if self.grid and top is not None else None
+
+    def columns(self) -> dict[str, list[str]]:
+        """Each named column's texts, in the rows of `body`."""
+        if not (body := self.body):
+            return {}
+        texts, top = body.grid.texts, body.grid.codes[body.header[0]]
+        return {
+            texts[top[c]]: texts[body.grid.codes[body.rows, c]].tolist() for c in np.flatnonzero(top).tolist()
+        }
+
+    def text(self) -> str:
+        """All that may be a rule, as evidence of which names are variables."""
+        if self.grid is None:
+            return text_of(self.source.path, self.source.options)
+        own = [
+            texts
+            for name, texts in self.columns().items()
+            if is_rules_heading([name]) or fold(name) in _PARTS
+        ]
+        return "\n".join(text for texts in own or [self.grid.texts.tolist()] for text in texts)
+
+    def switched_off(self, name: str) -> list[int]:
+        """The rows that this column switches off."""
+        columns = {fold(title): texts for title, texts in self.columns().items()}
+        if self.body is None or (texts := columns.get(fold(name))) is None:
+            raise InputError(f"{self.source.where} has no column {name!r}{suggestion(name, self.columns())}")
+        if (off := switched_off(name, set(texts))) is None:
+            raise InputError(
+                f"{self.source.where}: the column {name!r} switches rules on and off, so each of its "
+                "cells must "
+                f"say yes or no; or else set {self.source.options.reading.line('switch', False)}"
+            )
+        return [row for row, text in zip(self.body.rows.tolist(), texts, strict=True) if text in off]
+
+    def switched_on(self) -> Source:
+        reading, grid = self.source.options.reading, self.grid
+        if grid is None:
+            return self.source
+        off = self.switched_off(reading.switch) if isinstance(reading.switch, str) else []
+        off += [row - 1 for row in reading.skip or () if 0 < row <= len(grid.codes)]
+        off += grid.struck if reading.struck == "skip" else []
+        if not off and self.source.format not in ("workbook", "text"):
+            return self.source
+        codes = grid.codes.copy()
+        codes[off] = 0
+        if body := self.body:
+            rows = [row for row in body.rows.tolist() if row not in off]
+            named = np.flatnonzero(grid.codes[body.header[0]]).tolist()
+            body.require_results(reading, rows, named, grid.row(body.header[0]))
+        return replace(self.source, format="workbook", read=lambda _: replace(grid, codes=codes))
+
+
+_PARTS = ("if", "when", "then", "else")
