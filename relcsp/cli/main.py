@@ -4,7 +4,6 @@ import argparse
 import gc
 import importlib
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,11 +14,13 @@ from relcsp import __version__
 from relcsp.cli.positionals import with_positionals_freed
 from relcsp.cli.progress import progress_bar
 from relcsp.cli.statuses import BAD_INPUT, INTERRUPTED, LIMIT_REACHED
+from relcsp.cli.stopping import stop_on_sigterm
 from relcsp.model import limits
 from relcsp.model.errors import Error, LimitError, Note
 
 # Each is a module here with `add_arguments(parser)` and `run(args)`, which may return an exit status.
 COMMANDS = {
+    "describe": "show how each sheet, column and notation was understood",
     "solve": "find a solution, or the best one if there is an objective",
     "count": "count the solutions exactly",
     "options": "list the values that still lead to a solution, with their counts",
@@ -71,8 +72,7 @@ def run() -> NoReturn:
     # Start-up and shut-down are most of a small problem's time: no BLAS threads, little collecting.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000, 20, 20)
-    # As an exception, it lets temporary files be removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    stop_on_sigterm()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = main(sys.argv[1:])
