@@ -38,7 +38,11 @@ class Part(NamedTuple):
 
 
 class Totals:
-    """`below` has each node's weight without the budgets. `keep` says that only so many least ones matter."""
+    """`below` has each node's weight without the budgets.
+
+    `keep` says that only so many least weights matter. With `most`, no part has more totals than that: then
+    solutions are missing, but those that are found are right.
+    """
 
     def __init__(
         self,
@@ -48,9 +52,11 @@ class Totals:
         ring: Semiring,
         below: Array,
         keep: int = 0,
+        most: int = 0,
     ) -> None:
         self.circuit, self.budgets, self.ring, self.below = circuit, budgets, ring, below
         self.keep = keep if len(budgets) == 1 and budgets[0].low <= 0 else 0
+        self.most = most
         self.units = [math.prod(budget.most + 1 for budget in budgets[:i]) for i in range(len(budgets) + 1)]
         self.kind = np.int64 if self.units[-1] < 2**62 else object
         self.parts: list[Part] = []
@@ -131,6 +137,8 @@ class Totals:
             digits = spread.totals if len(self.budgets) == 1 else spread.totals // unit % (budget.most + 1)
             if not (inside := (low <= digits) & (digits <= high)).all():
                 spread = spread.take(inside)
+        if self.most:
+            return spread.take(slice(None, None, len(spread.totals) // self.most + 1))
         return spreads.undominated(spread, self.keep) if self.keep else spread
 
     def _add(self, kind: int, members: Sequence[int], spread: Spread) -> int | None:

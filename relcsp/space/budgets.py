@@ -24,6 +24,8 @@ from relcsp.space.answers import Held, Prices
 from relcsp.space.compiled import Compiled
 from relcsp.space.lazy import once
 
+_FEW_TOTALS = 2**14
+
 
 class WithinBudgets:
     def __init__(self, compiled: Compiled, held: Held, sums: Sequence[Sum]) -> None:
@@ -35,7 +37,7 @@ class WithinBudgets:
 
     def exists(self) -> bool:
         if self.ceiling is None:
-            return len(self._least({}).weights) > 0
+            return len(self._least({}, self.budgets).weights) > 0
         return any(total <= self.ceiling.high for total, _ in self.unbounded.cheapest(self.ceiling.prices, 1))
 
     def count(self) -> int:
@@ -57,7 +59,7 @@ class WithinBudgets:
     def lowest(self, prices: Prices) -> Array:
         if self.ceiling is not None and _same(_reduced(prices)[0], self.ceiling.prices):
             return np.where(self.possible(), self.unbounded.lowest(prices), math.inf)
-        totals = self._least(prices)
+        totals = self._least(prices, self.budgets)
         around = cheapest.least_around(totals.circuit, totals.below, totals.through())
         return (around + totals.below)[: totals.circuit.inputs]
 
@@ -71,11 +73,19 @@ class WithinBudgets:
             found.append((total, codes))
         else:
             return iter(found)
-        if self.ceiling is not None and (
-            _same(_reduced(prices)[0], self.ceiling.prices) or not self.exists()
-        ):
+        reduced = _reduced(prices)[0]
+        if self.ceiling is not None and (_same(reduced, self.ceiling.prices) or not self.exists()):
             return iter(found)
-        return self._least(prices, count).in_order(count)
+        if len(found := self._spending_all(prices, reduced, count)) == count:
+            return iter(found)
+        return self._least(prices, self.budgets, keep=count).in_order(count)
+
+    def _spending_all(self, prices: Prices, reduced: Prices, count: int) -> list[tuple[int, Array]]:
+        """To spend the most, nothing beats spending the budget exactly, which few of the totals often do."""
+        budget, *others = self.budgets
+        if others or not _same(reduced, _opposite(budget.prices)) or budget.low > budget.high:
+            return []
+        return list(self._least(prices, [budget._replace(low=budget.high)], most=_FEW_TOTALS).in_order(count))
 
     def sampled(self, count: int, seed: int | None) -> Iterator[Array]:
         totals, solutions, generator = self._counted, self.count(), np.random.default_rng(seed)
@@ -120,9 +130,9 @@ class WithinBudgets:
     def _counted(self) -> Totals:
         return Totals(*self._state, self.budgets, COUNT, tallies.counts(*self._state))
 
-    def _least(self, prices: Prices, keep: int = 0) -> Totals:
+    def _least(self, prices: Prices, budgets: Sequence[Budget], keep: int = 0, most: int = 0) -> Totals:
         below = cheapest.least(self._state[0], cheapest.input_prices(*self._state, prices))
-        return Totals(*self._state, self.budgets, LEAST, below, keep)
+        return Totals(*self._state, budgets, LEAST, below, keep, most)
 
 
 def _budget(bounded: Sum) -> Budget:
@@ -131,7 +141,7 @@ def _budget(bounded: Sum) -> Budget:
     most = sum(int(amounts.max()) for amounts in prices.values())
     low, high = max(-((offset - bounded.low) // unit), 0), min((bounded.high - offset) // unit, most)
     if low > 0 and high == most:
-        return Budget({v: amounts.max() - amounts for v, amounts in prices.items()}, 0, most - low, most)
+        return Budget(_opposite(prices), 0, most - low, most)
     return Budget(prices, low, high, most)
 
 
@@ -142,7 +152,7 @@ def _merged(budgets: Sequence[Budget]) -> list[Budget]:
         for place, other in enumerate(merged):
             if _same(budget.prices, other.prices):
                 low, high = budget.low, budget.high
-            elif _same({v: amounts.max() - amounts for v, amounts in budget.prices.items()}, other.prices):
+            elif _same(_opposite(budget.prices), other.prices):
                 low, high = budget.most - budget.high, budget.most - budget.low
             else:
                 continue
@@ -168,6 +178,10 @@ def _reduced(prices: Prices) -> tuple[Prices, int, int]:
         prices, starts.tolist(), lengths.tolist(), np.maximum.reduceat(flat, starts).tolist(), strict=True
     )
     return {v: flat[start : start + n] for v, start, n, most in places if most}, int(least.sum()), unit
+
+
+def _opposite(prices: Prices) -> Prices:
+    return {variable: amounts.max() - amounts for variable, amounts in prices.items()}
 
 
 def _same(first: Prices, second: Prices) -> bool:

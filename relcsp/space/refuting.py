@@ -5,6 +5,7 @@ Domains and sets of rows are Python integers, as bits.
 
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Index:
     def __init__(self, network: Network) -> None:
         self.network, self.full = network, [(1 << size) - 1 for size in network.sizes]
         self._rows: dict[Table, list[list[int]]] = {}
+        # The codes in each cell of the one-row tables that have been met.
+        self.single_rows: dict[Table, list[int]] = {}
 
     @staticmethod
     def suits(network: Network) -> bool:
@@ -62,6 +65,10 @@ class Index:
                     1 << (rows & 7).astype(np.uint8),
                 )
                 columns.append([int.from_bytes(holding, "little") for holding in packed])
+            if len(table) == 1:
+                self.single_rows[table] = [
+                    sum(row << code for code, row in enumerate(own)) for own in columns
+                ]
             self._rows[table] = columns
         return self._rows[table]
 
@@ -193,12 +200,15 @@ class Search:
     def _propagate(self, constraints: Iterable[int]) -> Reason | None:
         queued = dict.fromkeys(constraints)
         queue, domains, steps = deque(queued), self.domains, 0
+        single_rows = self.index.single_rows
         while queue:
             if (steps := steps + 1) % 256 == 1:
                 limits.check()
             del queued[constraint := queue.popleft()]
             scope, table, forbidden, _ = self.constraints[constraint]
             before = [domains[variable] for variable in scope]
+            if forbidden and (row := single_rows.get(table)) and not all(map(and_, before, row)):
+                continue  # A clause that holds already, as most do.
             if (after := self.index.revised(table, forbidden, before)) == before:
                 continue
             earlier, levels = [self.reasons[v] for v in scope if v in self.reasons], 0
