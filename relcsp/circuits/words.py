@@ -31,15 +31,20 @@ _steps: weakref.WeakKeyDictionary[Circuit, list[_Step]] = weakref.WeakKeyDiction
 
 def rows_in_use(circuit: Circuit, on: Array, scope: tuple[int, ...], table: Table) -> Array:
     """Which of the table's rows hold part of some solution."""
-    step = 64 * max(1, _WORDS_PER_PASS // (circuit.nodes + len(circuit.children) // 8))
-    found = [np.zeros(0, bool)]
+    width = max(1, _WORDS_PER_PASS // (circuit.nodes + len(circuit.children) // 8))
+    # The inputs are far fewer than the nodes, so they are made for several passes at a time.
+    step, found = 64 * width * max(1, _WORDS_PER_PASS // (circuit.inputs * width)), [np.zeros(0, bool)]
     for start in range(0, len(table), step):
         rows = Table(table.cells[:, start : start + step], table.sizes, table.sets)
         inputs = np.zeros((circuit.inputs, -(-len(rows) // 64)), np.uint64)
         inputs[on] = ~np.uint64(0)
         for column, variable in enumerate(scope):
             inputs[circuit.literals(variable)] &= holders(rows, column)
-        found.append(flags(evaluated(circuit, inputs)[circuit.root], len(rows)))
+        passes = range(0, inputs.shape[1], width)
+        roots = [
+            evaluated(circuit, inputs[:, first : first + width])[circuit.root].copy() for first in passes
+        ]
+        found.append(flags(np.concatenate(roots), len(rows)))
     return np.concatenate(found)
 
 

@@ -30,6 +30,11 @@ _EXACT = re.compile(
 _numbers = itertools.count()
 
 
+def exactly(path: str | Path) -> str:
+    """A literal for DuckDB's readers, which take patterns."""
+    return literal(re.sub(r"[*?\[]", r"[\g<0>]", str(path)))
+
+
 @dataclass(frozen=True)
 class Reading:
     """A source, and for each of its columns to read, an integer to subtract or a table of (raw, code)."""
@@ -170,8 +175,7 @@ class FileTable:
         self.require_unchanged()
         path = str(self.path)
         if self.table is None:
-            pattern = re.sub(r"[*?\[]", r"[\g<0>]", path)
-            source = f"read_parquet({literal(pattern)}, hive_partitioning = false)"
+            source = f"read_parquet({exactly(path)}, hive_partitioning = false)"
         else:
             alias = quoted(f"source {self._stamp or stamp(path)}")
             cursor.execute(f"ATTACH IF NOT EXISTS {literal(path)} AS {alias} (TYPE duckdb, READ_ONLY)")

@@ -2,23 +2,26 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from relcsp.engines.files import FileTable
 from relcsp.engines.temporary import Temporary
-from relcsp.formats.columns import from_arrow, without_views
+from relcsp.formats.columns import as_numpy, from_arrow, without_views
 from relcsp.model.errors import InputError, LimitError
 from relcsp.model.far import FarColumn, FarRows
 
+MOST_INTEGERS_TO_LIST = 2**17
+
 
 class Contents(NamedTuple):
-    """A column's distinct cells as DuckDB gives them and in their own type; of integers, just the ends."""
+    """A column's distinct cells as DuckDB gives them and in their own type; of ids, just the ends."""
 
     bounds: tuple[int, int] | None
-    raw: pa.Array = None
+    raw: Any = None
     cells: pa.Array = None
 
 
@@ -45,14 +48,14 @@ def surveyed(origin: FileTable, indexes: Sequence[int], schema: pa.Schema | None
         return None
     found = []
     for index, ends in zip(indexes, bounds, strict=True):
-        if ends is not None:
+        if ends is not None and ends[1] - ends[0] >= MOST_INTEGERS_TO_LIST:
             found.append(Contents(ends))
             continue
         cells = raw = origin.distinct(index)
         # DuckDB forgets the time zone that the file names.
         if schema is not None and pa.types.is_timestamp(kind := schema.field(index).type):
             cells = raw.cast(kind)
-        found.append(Contents(None, raw, cells))
+        found.append(Contents(None, as_numpy(raw).astype(np.int64) if ends else raw, cells))
     return found
 
 

@@ -1,7 +1,8 @@
 """Files and frames of configurations, read in batches, and their cells as positions in a domain."""
 
-import csv
+import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,34 +13,34 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relcsp.formats.columns import as_numpy, scalar
+from relcsp.formats.row_files import TYPED_IN
 from relcsp.formats.source import plain_name
 from relcsp.formats.streams import batches_of
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError
 from relcsp.model.files import require_path
-from relcsp.model.rows import Column
 from relcsp.model.values import Domain, parsed, position_of
 
 OPEN, UNKNOWN = -1, -2
 CELLS_PER_BATCH = 2**24
-_BYTES_PER_BLOCK = 2**24
-TEXT = pa.dictionary(pa.int32(), pa.string())
+_BYTES_PER_BLOCK = 2**22
 
 
-def orders_of(orders: Any) -> tuple[pa.RecordBatchReader, str]:
+def orders_of(orders: Any, what: str = "the orders") -> tuple[pa.RecordBatchReader, str]:
     """The rows, and what to call them in a message."""
     if not isinstance(orders, str | os.PathLike):
-        return batches_of(orders, "the orders"), "the orders"
-    require_path(orders, "the orders")
+        return batches_of(orders, what), what
+    require_path(orders, what)
     path = Path(orders)
     readers = {
-        **dict.fromkeys((".csv", ".tsv", ".tab"), _delimited),
+        **dict.fromkeys((".csv", ".tsv", ".tab", ".txt"), _delimited),
         **dict.fromkeys((".parquet", ".pq"), _parquet),
         **dict.fromkeys((".arrow", ".feather", ".ipc"), _arrow),
         **dict.fromkeys((".jsonl", ".ndjson"), _json_lines),
+        ".json": _json,
     }
     if (read := readers.get(plain_name(path).suffix.lower())) is None:
-        raise InputError(f"cannot read orders from {path}: save them as CSV, Parquet, Arrow or JSON lines")
+        raise InputError(f"cannot read {what} from {path}: save them as CSV, Parquet, Arrow or JSON")
     with _reading(path):
         stream = read(path)
 
@@ -54,7 +55,7 @@ def orders_of(orders: Any) -> tuple[pa.RecordBatchReader, str]:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeError, csv.Error) as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else str(error)[:300]
         hint = "; save it as UTF-8" * ("utf8" in cause.lower().replace("-", ""))
         raise InputError(f"cannot read {path}: {cause}{hint}") from None
@@ -69,11 +70,12 @@ def _delimited(path: Path) -> pa.RecordBatchReader:
     delimiter = max(",;\t", key=lambda mark: b"".join(line).count(mark.encode()))
     parsing = arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True)
     names = arrow_csv.read_csv(pa.BufferReader(b"".join(line) + b"\n"), parse_options=parsing).column_names
-    return arrow_csv.open_csv(
-        str(path),
-        arrow_csv.ReadOptions(block_size=_BYTES_PER_BLOCK),
-        parsing,
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT)),
+    reading = arrow_csv.ReadOptions(block_size=max(_BYTES_PER_BLOCK, 2**10 * len(names)))
+    converting = arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+    stream = arrow_csv.open_csv(str(path), reading, parsing, converting)
+    schema = pa.schema([field.with_metadata(TYPED_IN) for field in stream.schema])
+    return pa.RecordBatchReader.from_batches(
+        schema, (pa.record_batch(b.columns, schema=schema) for b in stream)
     )
 
 
@@ -94,17 +96,29 @@ def _arrow(path: Path) -> pa.RecordBatchReader:
 
 
 def _json_lines(path: Path) -> pa.RecordBatchReader:
-    from pyarrow import json
+    from pyarrow.json import ReadOptions, open_json
 
-    return json.open_json(str(path), json.ReadOptions(block_size=_BYTES_PER_BLOCK))
+    return open_json(str(path), ReadOptions(block_size=_BYTES_PER_BLOCK))
+
+
+def _json(path: Path) -> pa.RecordBatchReader:
+    with pa.input_stream(str(path)) as file:
+        return batches_of(json.loads(file.read()), str(path))
 
 
 def positions_of(array: pa.Array, domain: Domain, where: str) -> tuple[Array, Array]:
-    """The position of each distinct cell, or OPEN or UNKNOWN, and which of them each row has."""
-    if pa.types.is_signed_integer(array.type) and not array.null_count and domain.kind == "numbers":
-        column = Column.of(as_numpy(array))
-        found = domain.locate(column.values)
-        return np.where(found < 0, UNKNOWN, found), column.cells
+    """The positions of some distinct cells, or OPEN or UNKNOWN, and which of them each row has."""
+    if domain.kind == "numbers" and len(array) and not array.null_count:
+        with suppress(pa.ArrowInvalid):
+            array = array.cast(pa.int64()) if pa.types.is_string(array.type) else array
+        if pa.types.is_signed_integer(array.type):
+            picks = as_numpy(array)
+            least, most = int(picks.min()), int(picks.max())
+            if most - least < len(picks):
+                values, picks = least + np.arange(most - least + 1), np.subtract(picks, least, dtype=np.int64)
+            else:
+                values, picks = np.unique(picks, return_inverse=True)
+            return np.where((found := domain.locate(values)) < 0, UNKNOWN, found), picks
     if pa.types.is_nested(array.type):
         raise InputError(f"{where}: an order's cell is one value or empty, not a {array.type}")
     try:
@@ -142,4 +156,6 @@ def _position(cell: Any, domain: Domain) -> int:
     else:
         value = str(cell).lower() if isinstance(cell, bool) else str(cell)
     position = position_of(domain, value)
+    if position < 0 and isinstance(cell, str) and re.match(r"'[=+\-@]", cell):
+        return _position(cell[1:], domain)  # As our CSV files guard it from spreadsheets.
     return position if position >= 0 else OPEN if cell == "" else UNKNOWN

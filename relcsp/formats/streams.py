@@ -1,6 +1,8 @@
 """A user's frame as a stream of Arrow batches, with its nulls and types as they are."""
 
+import contextvars
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -34,6 +36,29 @@ def batches_of(data: Any, where: str) -> "pa.RecordBatchReader":
                 yield batch
 
     return pa.RecordBatchReader.from_batches(schema, checked())
+
+
+def ahead(batches: Iterator["pa.RecordBatch"]) -> Iterator["pa.RecordBatch"]:
+    """The same batches, each made in another thread while the one before it is in use."""
+    if limits.threads() == 1:
+        yield from batches
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    stop = threading.Event()
+
+    def following() -> "pa.RecordBatch | None":
+        with limits.within(stop=stop):
+            return next(batches, None)
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            coming = pool.submit(contextvars.copy_context().run, following)
+            while (batch := coming.result()) is not None:
+                coming = pool.submit(contextvars.copy_context().run, following)
+                yield batch
+        finally:
+            stop.set()
 
 
 def _opened(data: Any, where: str) -> tuple["pa.Schema", Iterable["pa.RecordBatch"]]:

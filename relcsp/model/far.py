@@ -93,7 +93,8 @@ class FarColumn(Column):
         """Given the new code of each of this column's cell codes, -1 for none."""
         raw, meaning = self.stored
         codes = codes[meaning.cells]
-        if self.bounds and codes.min() >= 0 and raw[0] > -(2**62) and not np.ptp(offsets := raw - codes):
+        is_integers = isinstance(raw, np.ndarray)
+        if is_integers and codes.min() >= 0 and raw[0] > -(2**62) and not np.ptp(offsets := raw - codes):
             return int(offsets[0])
         return Recoding(raw, (codes >= 0).nonzero()[0], codes[codes >= 0])
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from relcsp.space.output import as_text
 from relcsp.space.selection import Selection
 
 _MOST_VALUES_QUOTED = 6
-_MOST_BITS_TO_INDEX = 2**26
+_MOST_BITS_TO_INDEX = 2**25
 _WORDS_AT_ONCE = 2**18
 
 
@@ -144,7 +144,8 @@ class Judge:
             is_banded = self.codebook.variables[number].rest is not None
             for codes in self.codebook.spell(number, positions.astype(np.int64) if is_banded else positions):
                 cells[row] = codes
-                cells[row][positions < 0] = sizes[row]
+                if positions.min(initial=0) < 0:
+                    cells[row][positions < 0] = sizes[row]
                 row += 1
         return scope, Table(cells, sizes, tuple((np.arange(size),) for size in sizes))
 
@@ -200,16 +201,16 @@ class Judge:
             tables = [stated[index] for index in _with_definitions(network, indexes, visible)]
             variables = frozenset(variable for table in tables for variable in table.scope)
             if variables <= visible and all(map(_is_small, tables)):
-                admits: Callable[[Orders], Array] = partial(self._meets, tables)
+                admits: Callable[[Orders], Array] = partial(self._meets, list(map(_Rows, tables)))
             else:
                 admits = partial(self._extends, _Part(selection, tables))
             yield _Suspect(f"breaks {name}", variables, admits)
 
-    def _meets(self, constraints: Sequence[Constraint], orders: Orders) -> Array:
+    def _meets(self, tables: Sequence["_Rows"], orders: Orders) -> Array:
         scope, asked = self._coded(orders)
         cells, admitted = dict(zip(scope, asked.cells, strict=True)), np.ones(len(asked), bool)
-        for constraint in constraints:
-            admitted &= _has_row(constraint, cells, len(asked)) != constraint.forbidden
+        for rows in tables:
+            admitted &= rows.admit(cells, len(asked))
         return admitted
 
     def _extends(self, part: "_Part", orders: Orders) -> Array:
@@ -269,19 +270,29 @@ def _is_small(constraint: Constraint) -> bool:
     return not isinstance(table, FarTable) and len(table) * sum(table.sizes) <= _MOST_BITS_TO_INDEX
 
 
-def _has_row(constraint: Constraint, cells: dict[int, Array], count: int) -> Array:
-    """Whether some row holds each order's codes. A forbidden row must also hold all of an open variable's."""
-    table, indexes = constraint.table, []
-    for column, variable in enumerate(constraint.scope):
-        holders = words.holders(table, column)
-        if_open = (np.bitwise_and if constraint.forbidden else np.bitwise_or).reduce(holders, axis=0)
-        indexes.append((np.vstack([holders, if_open]), cells.get(variable, np.full(count, -1))))
-    found, step = [], _WORDS_AT_ONCE // (len(table) // 64 + 1) + 1
-    for start in range(0, count, step):
-        limits.check()
-        rows = [holders[codes[start : start + step]] for holders, codes in indexes]
-        found.append(np.bitwise_and.reduce(rows).any(axis=1))
-    return np.concatenate(found)
+class _Rows:
+    """A small table, with the rows that hold each code as bits. Code -1, or the last, is for an open cell."""
+
+    def __init__(self, constraint: Constraint) -> None:
+        self.constraint = constraint
+
+    @cached_property
+    def holders(self) -> list[Array]:
+        """To rule an order out, a forbidden row must hold every value of an open variable."""
+        table, if_open = self.constraint.table, np.bitwise_and if self.constraint.forbidden else np.bitwise_or
+        by_code = (words.holders(table, column) for column in range(table.arity))
+        return [np.vstack([own, if_open.reduce(own, axis=0)]) for own in by_code]
+
+    def admit(self, cells: dict[int, Array], count: int) -> Array:
+        columns = [cells.get(variable, np.full(count, -1)) for variable in self.constraint.scope]
+        found, step = [], _WORDS_AT_ONCE // (len(self.constraint.table) // 64 + 1) + 1
+        for start in range(0, count, step):
+            limits.check()
+            rows = (
+                own[codes[start : start + step]] for own, codes in zip(self.holders, columns, strict=True)
+            )
+            found.append(reduce(np.bitwise_and, rows).any(axis=1))
+        return np.concatenate(found) != self.constraint.forbidden
 
 
 def _among(positions: Array, orders: Orders) -> Array:

@@ -1,7 +1,6 @@
 """Which orders, whole or partial, can be built."""
 
 import difflib
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,8 +9,8 @@ import pyarrow as pa
 
 from relcsp.engines.arrow import arrow_array
 from relcsp.formats.columns import scalar, without_views
-from relcsp.formats.orders import CELLS_PER_BATCH, OPEN, TEXT, UNKNOWN, orders_of, positions_of
-from relcsp.formats.streams import is_from
+from relcsp.formats.orders import CELLS_PER_BATCH, OPEN, UNKNOWN, orders_of, positions_of
+from relcsp.formats.streams import ahead, is_from
 from relcsp.model import limits
 from relcsp.model.errors import InputError, note, some_of
 from relcsp.space.blaming import Judge, Orders
@@ -25,10 +24,6 @@ _MOST_NAMES_TO_COMPARE = 300
 
 def validated_frame(selection: Selection, orders: Any) -> "pl.DataFrame":
     found = validated(selection, orders).read_all()
-    if isinstance(orders, str | os.PathLike):
-        found = found.cast(
-            pa.schema([f.with_type(pa.string()) if f.type == TEXT else f for f in found.schema])
-        )
     if not is_from(orders, "polars", "DataFrame"):
         return frame(found)
     # The user's own columns keep types that Arrow lacks.
@@ -44,7 +39,7 @@ def validated(selection: Selection, orders: Any) -> pa.RecordBatchReader:
 
     def batches() -> Iterator[pa.RecordBatch]:
         done = 0
-        for batch in _evened(stream, max(CELLS_PER_BATCH // (len(names) + 64), 1)):
+        for batch in ahead(_evened(stream, max(CELLS_PER_BATCH // (len(names) + 64), 1))):
             limits.report("validating orders", done)
             done += len(batch)
             reasons = _reasons(judge, batch, columns, where)
@@ -55,7 +50,7 @@ def validated(selection: Selection, orders: Any) -> pa.RecordBatchReader:
             reason = pa.concat_arrays([known, pa.nulls(1, pa.string())]).take(arrow_array(picks))
             yield pa.record_batch([*batch.columns, arrow_array(picks == len(texts)), reason], schema=schema)
 
-    return pa.RecordBatchReader.from_batches(schema, batches())
+    return pa.RecordBatchReader.from_batches(schema, ahead(batches()))
 
 
 def _evened(stream: pa.RecordBatchReader, rows: int) -> Iterator[pa.RecordBatch]:
@@ -101,8 +96,7 @@ def _reasons(judge: Judge, batch: pa.RecordBatch, columns: dict[int, int], where
         name, array = variables[number].name, without_views(batch.column(index))
         found, picks = positions_of(array, variables[number].domain, f"{where}, column {name!r}")
         found.astype(positions.dtype).take(picks, out=positions[row], mode="clip")
-        if (found == UNKNOWN).any():
-            unknown = (positions[row] == UNKNOWN).nonzero()[0]
+        if len(unknown := (positions[row] == UNKNOWN).nonzero()[0]):
             for place, cell in zip(
                 unknown.tolist(), array.take(arrow_array(unknown)).to_pylist(), strict=True
             ):

@@ -18,11 +18,12 @@ from relcsp.model.far import FarColumn, FarRows, Origin
 from relcsp.model.rows import Column
 
 MOST_ROWS_TO_LOAD = far.MOST_ROWS_TO_LOAD
+_MOST_PACKING = 20
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn(Sheet):
-    """A row for each distinct cell of a column; for integers, just the least and the greatest."""
+    """A row for each distinct cell of a column; for integer ids, just the least and the greatest."""
 
     origin: Origin | None = None
     indexes: Sequence[int] = ()
@@ -49,17 +50,16 @@ class NeedsLoadingError(Exception):
     """Other tables make a column's integers into something else, so each of them has to be looked at."""
 
 
-def stand_in(source: Source, tables: int, options: Options | None = None) -> StandIn | None:
+def stand_in(source: Source, tables: int, options: Options) -> StandIn | None:
     """None if the source, one of so many tables, is better loaded or has to be."""
-    if source.role == "domains" or (shape := _shape(source)) is None:
-        return None
-    schema, length = shape
-    if not length or (length <= MOST_ROWS_TO_LOAD and far.fits_memory(length * len(schema), tables)):
+    if source.format == "text":
+        return _text_stand_in(source, tables, options)
+    if (shape := _shape(source)) is None or _is_small(shape[1], len(shape[0]), tables):
         return None
     from relcsp.engines.files import FileTable
     from relcsp.formats.far_sources import surveyed
 
-    names = schema.names
+    (schema, length), names = shape, shape[0].names
     indexes = [index for index, name in enumerate(names) if not stored.is_row_index(name)]
     if not indexes or not all(names):
         return None
@@ -71,15 +71,56 @@ def stand_in(source: Source, tables: int, options: Options | None = None) -> Sta
         return None
     header = [names[index] for index in indexes]
     try:
-        columns = [
-            Cells(Column.of(np.unique(bounds))) if bounds else stored.cells_of(cells, source.where, name)
-            for name, (bounds, _, cells) in zip(header, contents, strict=True)
-        ]
+        columns = [_cells(own, source.where, name) for name, own in zip(header, contents, strict=True)]
     except InputError:
         return None  # The ordinary reader knows the row.
-    if any(cells.empty is not None for cells in columns) and (options is None or options.empty == "above"):
-        return None
     return StandIn(source.where, header, columns, range(length), False, "", origin, indexes, contents)
+
+
+def _is_small(rows: int, width: int, tables: int) -> bool:
+    return not rows or (rows <= MOST_ROWS_TO_LOAD and far.fits_memory(rows * width, tables))
+
+
+def _cells(contents: Any, where: str, name: str) -> Cells:
+    if contents.bounds:
+        return Cells(Column.of(np.unique(contents.bounds)))
+    return stored.cells_of(contents.cells, where, name)
+
+
+def _text_stand_in(source: Source, tables: int, options: Options) -> StandIn | None:
+    path = source.path
+    most_cells = (
+        path.stat().st_size * (_MOST_PACKING if path.suffix.lower() == ".gz" else 1) // 2
+        if path.is_file()
+        else 0
+    )
+    if _is_small(most_cells, 1, tables):
+        return None
+    from relcsp.formats.tables import large_text
+
+    if (head := large_text.head_of(path, options)) is None or _is_small(
+        head.lines - 1, len(head.names), tables
+    ):
+        return None
+    from relcsp.formats.far_sources import surveyed
+
+    indexes, origin = range(len(head.names)), large_text.copied(path, head, options)
+    if origin is None or not origin.length or (contents := surveyed(origin, indexes, None)) is None:
+        return None
+    columns, has_padded_blanks = [], False
+    for name, own in zip(head.names, contents, strict=True):
+        if own.bounds or own.cells.type == "int64":
+            columns.append(_cells(own, source.where, name))
+        elif (texts := large_text.texts_of(own.cells.to_pylist())) is None:
+            return None
+        else:
+            columns.append(Cells.of_texts(texts))
+            has_padded_blanks |= texts.count("") > own.cells.null_count
+    # Then a row might be blank, which is no row.
+    if has_padded_blanks and all(cells.empty is not None for cells in columns):
+        return None
+    rows = range(2, origin.length + 2)
+    return StandIn(source.where, head.names, columns, rows, True, head.delimiter, origin, indexes, contents)
 
 
 def _database_table(source: Source, width: int, length: int) -> Any:
