@@ -11,6 +11,7 @@ import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.arrays import Array, sorted_distinct
+from relcsp.model.errors import UnsupportedError
 from relcsp.model.table import Table
 from relcsp.tabulation.drafts import grid_columns
 from relcsp.tabulation.rewriting import by_scope
@@ -70,6 +71,7 @@ class Outline:
             own = variables_of(part)
             by_variable[own[0]][name] = workspace.grid(part, own).astype(np.int64)
         self.axes = list(map(_Axis, by_variable.values()))
+        self.whole = {name: (v.min(), v.max()) for axis in self.axes for name, v in axis.parts.items()}
         self.wide = sum(axis.count > _NARROW for axis in self.axes)
 
     def boxes(self) -> Table | None:
@@ -90,7 +92,6 @@ class Outline:
 
         None unless the condition is monotone in some variable, and the others have few enough combinations.
         """
-        whole = {name: (v.min(), v.max()) for axis in self.axes for name, v in axis.parts.items()}
         for axis, variable in sorted(
             zip(self.axes, self.scope, strict=True), key=lambda pair: -pair[0].count
         ):
@@ -100,7 +101,7 @@ class Outline:
             steps = {
                 name: set(np.sign(np.diff(values)).tolist()) - {0} for name, values in axis.parts.items()
             }
-            if len(ways := slopes(self.term, whole, steps)) < 2:
+            if len(ways := slopes(self.term, self.whole, steps)) < 2:
                 ranks = np.arange(axis.count)[:: -1 if 1 in ways else 1]
                 rank = tabled(ranks[axis.classes], [self.workspace.domain(variable)], [variable])
                 return rank, [v for v in self.scope if v != variable], self._holding(axis, ranks, others)
@@ -126,6 +127,15 @@ class Outline:
                 values |= {name: own.take(tried, mode="clip") for name, own in ranked.items()}
                 held += ((evaluate(self.term, values) != 0) & (tried < axis.count)) * (1 << level)
         return found
+
+
+def least_of(workspace: Workspace, term: Term) -> float:
+    """A number that the term never falls below."""
+    try:
+        outline = Outline(workspace, term)
+        return int(span(outline.term, outline.whole)[0])
+    except UnsupportedError:
+        return -math.inf
 
 
 def _outline(term: Term, parts: dict[Term, str]) -> Term:

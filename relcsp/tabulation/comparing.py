@@ -89,8 +89,8 @@ class Comparer:
         if numbers[0] is not None and numbers[1] is not None:
             return exact.compared(relation, numbers[0], numbers[1])
         for side, other in ((left, right), (right, left)):
-            if side.typed and side.typed.is_text and (texts := self._texts(other)):
-                is_the_word = texts.words == [side.typed.text]
+            if (texts := self._texts(other)) and self._is_text(side.operand):
+                is_the_word = texts.words == [_quoted(side.operand)]
                 return Truth(0) if is_the_word else self.truth(Sql(relation, tuple(operands)))
             if isinstance(other.operand, Number) and other.operand != NULL:
                 self.refuse_text(side.operand)
@@ -146,6 +146,11 @@ class Comparer:
             )
         return self.operands.numbers(texts, texts.numbers)
 
+    def _is_text(self, operand: Operand) -> bool:
+        if isinstance(operand, Sql):
+            return _quoted(operand) is not None or Query(operand).type == "VARCHAR"
+        return self.operands.texts(operand) is not None
+
     def _leaves(self, operand: Operand) -> list[Operand]:
         if isinstance(operand, Sql) and operand.operator in CHOICES:
             branches = tests_and_branches(operand.operator, operand.arguments)[1]
@@ -156,9 +161,10 @@ class Comparer:
         """Text is compared with text as numbers only if it has words such as n/a, which made it text."""
         leaves = [leaf for operand in operands for leaf in self._leaves(operand) if leaf != NULL]
         variables = [texts for leaf in leaves if (texts := self.operands.texts(leaf))]
-        others = [leaf for leaf in leaves if not self.operands.texts(leaf) and _quoted(leaf) is None]
-        if others:
-            return any(not isinstance(leaf, Sql) or Query(leaf).type != "VARCHAR" for leaf in others)
+        if not all(map(self._is_text, leaves)):
+            return True
+        if any(isinstance(leaf, Sql) and _quoted(leaf) is None for leaf in leaves):
+            return False
         return all(texts.are_numbers for texts in variables) and any(texts.words for texts in variables)
 
     def _equal_texts(self, left: Side, right: Side) -> Truth | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from relcsp.tabulation.rewriting import negation
 from relcsp.tabulation.terms import Call, Term, call, parts_of
-from relcsp.tabulation.vectors import evaluate_exactly
+from relcsp.tabulation.vectors import evaluate_exactly, require_bits
 
 T = TypeVar("T")
 
@@ -95,7 +95,7 @@ def opposite(condition: Term) -> Term:
 
 def times(*factors: Term) -> Term:
     constants, others = _gathered("mul", factors)
-    factor = math.prod(constants)
+    require_bits((factor := math.prod(constants)).bit_length())
     return _call_on("mul", [*[factor] * (factor != 1), *others], 1) if factor else 0
 
 
@@ -210,27 +210,28 @@ def sign(number: Number) -> Number:
     return _result(_sign(number.top), 1, 1, number)
 
 
-def _as_divisor(number: Number) -> tuple[Term, Number]:
-    """The size of its top, which is never 0, and the number as NULL where it is 0."""
+def _nonzero(number: Number) -> Number:
+    """NULL where it is 0."""
     is_usable = either([opposite(number.numeric), folded("ne", number.top, 0)])
-    return folded("max", 1, folded("abs", number.top)), number._replace(known=both([number.known, is_usable]))
+    return number._replace(known=both([number.known, is_usable]))
 
 
-def ratio(dividend: Number, divisor: Number) -> Number:
-    size, divisor = _as_divisor(divisor)
+def _size(divisor: Term) -> Term:
+    return folded("max", 1, folded("abs", divisor))
+
+
+def ratio(dividend: Number, divisor: Number, is_positive: bool = False) -> Number:
+    """If the divisor `is_positive`, a bound on a ratio of sums stays a bound on a sum."""
+    size, sign = (divisor.top, 1) if is_positive else (_size(divisor.top), _sign(divisor.top))
     shared = math.gcd(dividend.scale, divisor.scale)
-    top = times(divisor.scale // shared, dividend.top, divisor.bottom, _sign(divisor.top))
-    return _result(top, dividend.scale // shared, times(dividend.bottom, size), dividend, divisor)
-
-
-def quotient(dividend: Number, divisor: Number) -> Number:
-    return truncated(ratio(dividend, divisor))
+    top = times(divisor.scale // shared, dividend.top, divisor.bottom, sign)
+    sources = dividend, divisor if is_positive else _nonzero(divisor)
+    return _result(top, dividend.scale // shared, times(dividend.bottom, size), *sources)
 
 
 def remainder(dividend: Number, divisor: Number) -> Number:
     (top, other), common = aligned([dividend, divisor])
-    size, divisor = _as_divisor(divisor._replace(top=other))
-    return _result(folded("mod", top, size), common.scale, common.bottom, dividend, divisor)
+    return _result(folded("mod", top, _size(other)), common.scale, common.bottom, dividend, _nonzero(divisor))
 
 
 def truncated(number: Number) -> Number:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import reduce
+from itertools import takewhile
 
 from relcsp.model import limits
 from relcsp.model.errors import InputError
 from relcsp.tabulation import exact
+from relcsp.tabulation.boxes import least_of
 from relcsp.tabulation.comparing import CHOICES, Comparer, Side, tests_and_branches
 from relcsp.tabulation.exact import NULL, Number, Truth
 from relcsp.tabulation.operands import constant
@@ -30,8 +32,6 @@ _ARITHMETIC: dict[str, Callable[..., Number]] = {
     "sub": lambda a, b: exact.total(a, exact.negative(b)),
     "neg": exact.negative,
     "mul": exact.product,
-    "/": exact.ratio,
-    "div": exact.quotient,
     "mod": exact.remainder,
     "abs": exact.absolute,
     "sign": exact.sign,
@@ -40,7 +40,21 @@ _ARITHMETIC: dict[str, Callable[..., Number]] = {
 }
 _ROUNDINGS = {"round": exact.nearest, "trunc": exact.truncated}
 # These take text such as "250" as a number too. DuckDB works out most of them.
-_ON_NUMBERS = {*_ARITHMETIC, *_ROUNDINGS, "pow", "<<", ">>", "sqrt", "exp", "ln", "log", "log2", "log10"}
+_ON_NUMBERS = {
+    *_ARITHMETIC,
+    *_ROUNDINGS,
+    "/",
+    "div",
+    "pow",
+    "<<",
+    ">>",
+    "sqrt",
+    "exp",
+    "ln",
+    "log",
+    "log2",
+    "log10",
+}
 _ON_NUMBERS |= {"sin", "cos", "tan", "gcd", "lcm", "bit_xor", "bit_count", "&", "|", "~"}
 _SYNONYMS = {"least": "min", "greatest": "max"}
 # These never state an argument twice.
@@ -117,10 +131,23 @@ class Lowering(Comparer):
                 if name == "iff":
                     return Truth(exact.folded("eq", first.yes, second.yes))
                 return exact.disjunction([Truth(exact.opposite(first.yes)), second])
-            truths = [self.truth(self.operand(term)) for term in terms]
+            truths = [self._part(term) for term in terms]
         if name == "not":
             return truths[0].negated()
         return exact.conjunction(truths) if name == "and" else exact.disjunction(truths)
+
+    def _part(self, term: Term) -> Truth:
+        """Of AND, OR or NOT. A bare value there was most likely meant to be compared."""
+        operand, typed, hint = self.operand(term), literal_of(term), "for several values write x IN (a, b)"
+        if typed and typed.is_text and typed.text.lower() not in ("true", "false"):
+            raise InputError(f"{typed} is no condition; {hint}")
+        if typed and isinstance(operand, Number) and operand.constant not in (None, 0, 1):
+            self.notes.append(f"{typed} stands as a condition, and is always true; {hint}")
+        if (texts := self.operands.texts(operand)) and not texts.has_numbers:
+            raise InputError(
+                f"the values of {texts.name!r} are text, not true or false: compare it to something"
+            )
+        return self.truth(operand)
 
     def _relation(self, name: str, terms: Sequence[Term]) -> Truth:
         terms = [terms[0], *parts_of("set", terms[1])] if name == "in" else terms
@@ -156,7 +183,7 @@ class Lowering(Comparer):
     def _arithmetic(self, name: str, operands: list[Operand]) -> Operand:
         for operand in operands:
             self.refuse_text(operand)
-        numbers = [number for operand in operands if (number := self.number(operand)) is not None]
+        numbers = list(filter(None, takewhile(bool, map(self.number, operands))))
         if len(numbers) == len(operands) and (found := self._exact(name, numbers)) is not None:
             return found
         operands = [(isinstance(o, Truth) and self.number(o)) or self.numeric(o) for o in operands]
@@ -165,11 +192,16 @@ class Lowering(Comparer):
     def _exact(self, name: str, numbers: list[Number]) -> Number | None:
         if name in _ARITHMETIC:
             return _ARITHMETIC[name](*numbers)
+        if name in ("/", "div"):
+            dividend, divisor = numbers
+            ratio = exact.ratio(dividend, divisor, least_of(self.operands.tabulator, divisor.top) > 0)
+            return ratio if name == "/" else exact.truncated(ratio)
         if name not in (*_ROUNDINGS, "pow", "<<", ">>"):
             return None
         first, second = [*numbers, Number(0)][:2]
         second = second if second.constant is None else Number.of(second.constant)
-        if second.denominator != 1 or not self._lies_within(second, -_LARGEST_EXPONENT, _LARGEST_EXPONENT):
+        most = _LARGEST_EXPONENT if name != "pow" or self._is_short(first) else _LARGEST_EXPONENT // 8
+        if second.denominator != 1 or not self._lies_within(second, -most, most):
             return None
         if name == "pow":
             return self._power(first, second)
@@ -186,6 +218,11 @@ class Lowering(Comparer):
         if self._lies_within(exponent, 0, _LARGEST_EXPONENT):
             return raised
         return exact.ratio(raised, exact.power(base, exact.negative(exponent)))
+
+    def _is_short(self, number: Number) -> bool:
+        """Whether high powers of it are still of a size to work out exactly."""
+        parts = number.top, exact.times(-1, number.top), exact.times(-1, number.denominator)
+        return all(least_of(self.operands.tabulator, part) > -(2**16) for part in parts)
 
     def _lies_within(self, number: Number, low: int, high: int) -> bool:
         """Whether the whole number is seen to stay in these bounds."""

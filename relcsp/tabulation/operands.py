@@ -21,7 +21,7 @@ from relcsp.tabulation.vectors import tabled
 
 # A float that needs more digits was not typed, but computed.
 _SHORT = Context(prec=15)
-_LARGEST_EXPONENT = 400
+_LONGEST_NUMBER = 100
 # Over this many combinations, a function is tried on the values of its arguments, not of their variables.
 _MOST_TRIED = 2**20
 
@@ -157,7 +157,11 @@ class Operands:
 def constant(spelled: Literal) -> Operand:
     if spelled in ("true", "false", "null"):
         return NULL if spelled == "null" else Truth(int(spelled == "true"))
-    if spelled.is_text or len(spelled.lower().partition("e")[2]) > 4 or len(spelled) > _LARGEST_EXPONENT:
+    if (
+        spelled.is_text
+        or len(spelled.lower().partition("e")[2].lstrip("+-")) > 2
+        or len(spelled) > _LONGEST_NUMBER
+    ):
         return Sql(spelled)
     return exactly(Decimal(spelled))
 

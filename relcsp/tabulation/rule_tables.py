@@ -107,6 +107,12 @@ class RuleTables:
             raise
         except LimitError as error:
             raise LimitError(f"{where} is too large: {error}") from None
+        lowering.notes += [
+            f"{used!r} is the variable of that name, not the total of the cost {cost!r}: rename one of them"
+            for cost, prices in operands.source.costs.items()
+            for used in names
+            if used.casefold() == cost.casefold() and operands.is_variable(used) and prices.keys() - {used}
+        ]
         notes = [f"{where}: {message}" for message in dict.fromkeys(lowering.notes)]
         if (example := self._undecided(truth)) is not None:
             notes.append(f"{where} is NULL rather than true or false, which excludes a combination{example}")

@@ -19,7 +19,7 @@ _SEPARATORS = {",", "when", "then", "else"}
 _COMPARING = {"=", "==", "<>", "!=", "<", "<=", ">", ">=", "in", "is", "like", "ilike", "between"}
 _LOGICAL = {"and", "or", "=>", "<=>", "when", "then", "else"}
 _MULTIPLYING = {"*", "/", "//", "%", "**", "^", "::"}
-_INFIX = _COMPARING | _LOGICAL | _MULTIPLYING | {"||", "&", "|", "<<", ">>"}
+INFIX = _COMPARING | _LOGICAL | _MULTIPLYING | {"||", "&", "|", "<<", ">>"}
 _LONG_SUM = 32
 _MOST_SHOWN = 100
 
@@ -106,7 +106,7 @@ def _continues(before: list[str], words: list[str]) -> bool:
     if not words:
         return False
     first = words[1] if words[0] == "not" and len(words) > 1 else words[0]
-    if before[-1] in _INFIX or before[-1] in ("+", "-", "not", "if") or first in _INFIX:
+    if before[-1] in INFIX or before[-1] in ("+", "-", "not", "if") or first in INFIX:
         return True
     if words[0] not in ("+", "-"):
         return first == "end"
@@ -270,4 +270,4 @@ def _with_short_sums(items: list[_Item]) -> list[_Item]:
 def _is_operand(item: _Item) -> bool:
     word = item[0].word
     is_word = word[0].isalnum() or word[0] in "_'\"" or word[-1].isdigit()
-    return len(item) > 1 or (is_word and word not in _INFIX and word not in ("not", "isnull", "notnull"))
+    return len(item) > 1 or (is_word and word not in INFIX and word not in ("not", "isnull", "notnull"))

@@ -9,7 +9,8 @@ from typing import Any
 
 from relcsp.model import limits
 from relcsp.model.errors import InputError, suggestion
-from relcsp.tabulation.rule_text import MOST_DEPTH, Token, Written, as_sql
+from relcsp.tabulation.rule_slips import comma_error, refuse_slips, unexpected
+from relcsp.tabulation.rule_text import MOST_DEPTH, Written, as_sql
 from relcsp.tabulation.sql_functions import connection
 from relcsp.tabulation.terms import Call, Term, call, is_call, joined, literal, literal_of
 
@@ -55,17 +56,6 @@ _TYPES = frozenset(
 _AMBIENT = re.compile(
     r"current_(date|time|timestamp|user|role|schema|catalog)|localtime(stamp)?|session_user", re.I
 )
-_SPELLED_OTHERWISE = {"&&": "AND", "!": "NOT", "->": "=>", "<->": "<=>", "=<": "<=", "implies": "=>"}
-_SPELLED_OTHERWISE |= {
-    "requires": "=>",
-    "iff": "<=>",
-    "===": "=",
-    "≤": "<=",
-    "≥": ">=",
-    "≠": "<>",
-    "==>": "=>",
-}
-_NAME = re.compile(r"[^\W\d]\w*")
 _SELECT = "SELECT "
 _MOST_COPIES = 200
 
@@ -75,7 +65,8 @@ def parse(written: Written) -> tuple[Term, dict[str, int]]:
     if found := re.search("[\0\ud800-\udfff]", written.text):
         raise InputError(f"{written.where} holds a character that is not text, after {found.start()} others")
     reader = _Reader(written)
-    return reader.term(reader.tree(), 0, 1), reader.names
+    term = reader.term(reader.tree(), 0, 1)
+    return term, dict(sorted(reader.names.items(), key=lambda item: item[1]))
 
 
 def _parsed(sql: str) -> Node:
@@ -86,16 +77,6 @@ def _parsed(sql: str) -> Node:
 @cache
 def _bare_select() -> Node:
     return _parsed("1")["statements"][0]["node"] | {"select_list": None}
-
-
-@cache
-def _reserved_words() -> frozenset[str]:
-    with connection() as cursor:
-        words = cursor.execute(
-            "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category = 'reserved'"
-        )
-        own = {"and", "or", "not", "in", "case", "when", "then", "else", "true", "false", "null"}
-        return frozenset(word for (word,) in words.fetchall()) - own
 
 
 def _children(node: Node) -> list[Node]:
@@ -141,9 +122,7 @@ class _Reader:
         self._offsets = list(accumulate((len(t.text.encode()) for t in self.tokens), initial=len(_SELECT)))
 
     def tree(self) -> Node:
-        for token in self.tokens:
-            if token.text[0] in "'\"" and token.text.count(token.text[0]) % 2:
-                raise self.written.error(" has a quote that is never closed", token.start)
+        refuse_slips(self.written, self.tokens)
         try:
             parsed = _parsed("".join(token.text for token in self.tokens))
         except RecursionError:
@@ -155,10 +134,13 @@ class _Reader:
             raise InputError(f"{self.written.where} must be one SQL expression, not a query or a statement")
         tree, *others = selects[0]["select_list"]
         if others:
-            message = " must be one expression: join conditions with AND or OR, not with commas"
-            raise self.written.error(message, self._start(others[0]))
+            raise comma_error(self.written, self._start(others[0]))
         if tree["alias"]:
-            raise self._unexpected(max(i for i, token in enumerate(self.tokens) if token.word not in ";,"))
+            raise unexpected(
+                self.written,
+                self.tokens,
+                max(i for i, token in enumerate(self.tokens) if token.word not in ";,"),
+            )
         return tree
 
     def term(self, node: Node, depth: int, copies: int) -> Term:
@@ -229,8 +211,6 @@ class _Reader:
             raise self._refusal(node, f"this form of call to {name}()")
         if (name, count) in _RENAMED:
             return _RENAMED[name, count]
-        if name in _SPELLED_OTHERWISE:
-            raise self._refusal(node, f"{name}: write {_SPELLED_OTHERWISE[name]}")
         if name not in _FUNCTIONS:
             closest = {"min": "least", "max": "greatest", "sum": "+"}.get(name)
             hint = (
@@ -244,7 +224,9 @@ class _Reader:
             name in ("least", "greatest") and not count
         ):
             wanted = " or ".join(map(str, counts)) if count not in counts else "some"
-            raise self.written.error(f": {name}() takes {wanted} arguments, not {count}", self._start(node))
+            raise self.written.error(
+                f": {name}() takes {wanted} argument{'s' * (wanted != '1')}, not {count}", self._start(node)
+            )
         return name
 
     def _cast(self, node: Node) -> str:
@@ -270,55 +252,4 @@ class _Reader:
     def _syntax_error(self, parsed: Node) -> InputError:
         if "location" not in parsed or "syntax error" not in parsed["error_message"]:
             return InputError(f"{self.written.where} is not a SQL expression: {parsed['error_message']}")
-        return self._unexpected(self._index(json.loads(parsed["location"])[0]))
-
-    def _unexpected(self, index: int) -> InputError:
-        if not self.tokens:
-            return InputError(f"{self.written.where} is empty")
-        token = self.tokens[min(index, len(self.tokens) - 1)]
-        if token.start >= len(self.written.text.rstrip()):
-            return self.written.error(" ends too soon", token.start)
-        word = re.match(r"\S+", self.written.text[token.start :][: len(token.text)])
-        message = f" cannot be read at {word[0] if word else token.text!r}{_hint(self.tokens, index)}"
-        return self.written.error(message, token.start)
-
-
-def _hint(tokens: list[Token], index: int) -> str:
-    """What was most likely meant where the parser stopped, if anything shows it."""
-    near = [token for token in tokens[max(index - 2, 0) : index + 1][::-1] if token.text.strip()]
-    words = [token.word for token in near]
-    for word in words:
-        if word in _SPELLED_OTHERWISE:
-            return f"; for {word} write {_SPELLED_OTHERWISE[word]}"
-    if any(token.word == "if" for token in tokens[:2]) and all(token.word != "then" for token in tokens):
-        return "; IF needs a THEN"
-    if words[0] == "then":
-        return "; THEN needs an IF"
-    if words[0] in _LEAVING_A_GAP and index >= len(tokens) - 1:
-        return "; something must follow it"
-    if keyword := next((token for token in near[:2] if token.word in _reserved_words()), None):
-        return f'; if {keyword.text.strip()} is a variable, write "{keyword.text.strip()}" in double quotes'
-    is_name = [bool(_NAME.fullmatch(word)) and word not in _LEAVING_A_GAP for word in words]
-    if is_name[:2] == [True, True] or is_name[1:] == [True, True]:
-        return "; text goes in single quotes, and a name that has spaces in double quotes"
-    return "; an operator, AND or OR may be missing before it" if is_name[0] else ""
-
-
-_LEAVING_A_GAP = {
-    "and",
-    "or",
-    "not",
-    "in",
-    "like",
-    "between",
-    "=",
-    "<>",
-    "<",
-    "<=",
-    ">",
-    ">=",
-    "+",
-    "-",
-    "*",
-    "/",
-}
+        return unexpected(self.written, self.tokens, self._index(json.loads(parsed["location"])[0]))

@@ -172,7 +172,7 @@ def _fitted(term: Term, values: Mapping[str, Array], count: int) -> Array:
 
 def _fault(error: Exception) -> InputError:
     first = str(error).splitlines()[0]
-    return InputError(re.sub(r"^[\w ]+ Error: |[.,]? (You might need|an explicit cast).*| -$", "", first))
+    return InputError(re.sub(r"^[\w ]+ Error: |(\.| -) (You might need|an explicit cast).*", "", first))
 
 
 @lru_cache(maxsize=4096)

@@ -15,7 +15,7 @@ from relcsp.tabulation.terms import Literal
 
 # With a leading zero it is a code, such as 007.
 _NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9]\d{0,40})(?:\.\d{1,40})?|\.\d{1,40})(?:[eE][+-]?\d{1,2})?", re.A)
-_FLAGS = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0}
+_FLAGS = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
 _MOST_VALUES_TO_SUGGEST_FROM = 5000
 
 

@@ -98,16 +98,26 @@ def _unbounded_quotient(a: Array, b: Array) -> Array:
     return np.where((a < 0) == (b < 0), size, -size)
 
 
+def require_bits(bits: int, count: int = 1) -> None:
+    if bits > _MOST_BITS:
+        raise UnsupportedError(f"numbers of more than {_MOST_BITS:,} bits are not supported")
+    limits.reserve(count * (bits // 8 + 40), "exact arithmetic")
+
+
+def _unbounded_product(a: Array, b: Array) -> Array:
+    require_bits((magnitude(a) * magnitude(b)).bit_length(), max(a.size, b.size))
+    return a * b
+
+
 def _unbounded_power(a: Array, b: Array) -> Array:
     """Rules raise only to powers from 0 up."""
-    if magnitude(a).bit_length() * magnitude(b) > _MOST_BITS:
-        raise UnsupportedError(f"powers of more than {_MOST_BITS:,} bits are not supported")
+    require_bits(magnitude(a).bit_length() * magnitude(b), max(a.size, b.size))
     return a**b
 
 
 _UNBOUNDED = _BINARY | {
     "add": np.add,
-    "mul": np.multiply,
+    "mul": _unbounded_product,
     "div": _unbounded_quotient,
     "mod": lambda a, b: a - b * _unbounded_quotient(a, b),
     "pow": _unbounded_power,

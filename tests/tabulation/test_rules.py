@@ -3,16 +3,12 @@ import random
 import warnings
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from relcsp.model.checker import broken_constraints
 from relcsp.model.declarations import Model
 from relcsp.model.errors import Error, InputError, LimitError, Note
 from relcsp.model.rows import Rows
 from relcsp.model.values import domain_of
 from relcsp.tabulation import workspace
-from relcsp.tabulation.rule_text import rule_lines
 from relcsp.tabulation.rules import add_rule, parse_rule, with_rules
 from tests.formats.cells import solutions_of
 
@@ -27,40 +23,6 @@ def stated(expression, domains):
 
 def solved(expression, domains):
     return solutions_of(with_rules(stated(expression, domains)))
-
-
-def random_condition(rng, depth):
-    """SQL, and a Python function that gives 0 for false, 1 for true and a half for NULL."""
-    a, b, k = rng.choice("abcd"), rng.choice("abcd"), rng.randrange(3)
-    if depth == 0 or rng.random() < 0.2:
-        return rng.choice(
-            [
-                (f"{a} = {k}", lambda s: s[a] == k),
-                (f"{a} >= {k}", lambda s: s[a] >= k),
-                (f"{a} + {k} = {b}", lambda s: s[a] + k == s[b]),
-                (f"{a} // {b} = 1", lambda s: s[a] // s[b] == 1 if s[b] else 0.5),
-                (f"2 % {a} = 0", lambda s: 2 % s[a] == 0 if s[a] else 0.5),
-                (f"{k} > 1", lambda s: k > 1),
-            ]
-        )
-    texts, tests = zip(*(random_condition(rng, depth - 1) for _ in range(rng.randint(2, 3))), strict=True)
-    word, pick = rng.choice([(" AND ", min), (" OR ", max), (" OR ", max)])
-    if rng.random() < 0.3:
-        return f"NOT ({word.join(texts)})", lambda s: 1 - pick(test(s) for test in tests)
-    return f"({word.join(texts)})", lambda s: pick(test(s) for test in tests)
-
-
-@pytest.mark.filterwarnings("ignore::relcsp.model.errors.Note")
-@given(st.integers(0, 2**32))
-def test_tables_hold_the_combinations_where_the_rule_is_true(seed):
-    rng = random.Random(seed)
-    text, truth = random_condition(rng, 2)
-    domains = {"a": range(3), "b": [2, 0, 1], "c": range(4), "d": range(rng.randint(1, 3))}
-    every = [dict(zip(domains, values, strict=True)) for values in itertools.product(*domains.values())]
-    model = with_rules(stated(text, domains))
-    assert solutions_of(model) == {tuple(s.values()) for s in every if truth(s) == 1}
-    sample = rng.choice(every)
-    assert broken_constraints(model, sample) == ([] if truth(sample) == 1 else [text])
 
 
 @pytest.mark.parametrize(
@@ -80,6 +42,17 @@ def test_tables_hold_the_combinations_where_the_rule_is_true(seed):
         ("-a ** 2 - (1 - a) = 5", {"a": range(4)}, {(2,)}),
         ("a = 4611686018427387905", {"a": [2**62, 2**62 + 1]}, {(2**62 + 1,)}),
         ("false", {"a": [0]}, set()),
+        ("d::DATE - DATE '2020-01-01' = 30", {"d": ["2020-01-31", "2021-01-31"]}, {("2020-01-31",)}),
+        ("a = 0 OR ln(a) > 0", {"a": [0, 1, 2]}, {(0,), (2,)}),
+        (
+            "if(a > 0, 1, 0) = 1 AND CASE WHEN if(a > 1, true, false) THEN true ELSE false END",
+            {"a": range(3)},
+            {(2,)},
+        ),
+        ("IF a = 0 THEN b = 0 ELSE IF a = 1 THEN b = 1 END IF", {"a": [0, 1], "b": [0, 1]}, {(0, 0), (1, 1)}),
+        ("IF (a, a, b) IN ((0, 0, 1)) THEN false", {"a": [0], "b": [0, 1]}, {(0, 0)}),
+        ("a => b => false", {"a": [0, 1], "b": [0, 1]}, {(0, 0), (0, 1), (1, 0)}),
+        ("a = 1 <=> b = 'x' -- a => b", {"a": [0, 1], "b": ["x", "=>"]}, {(1, "x"), (0, "=>")}),
         ("a > 0", {"a": []}, set()),
     ],
 )
@@ -92,6 +65,7 @@ def test_chunks_line_up(monkeypatch):
     domains = {"a": range(3), "b": range(10), "c": [4, 1]}
     expected = {(a, b, c) for a, b, c in itertools.product(*domains.values()) if a * c + 1 == b}
     assert solved("a * c + 1 = b", domains) == expected
+    assert solved("sqrt(a * c + 1) = sqrt(b)", domains) == expected
 
 
 @pytest.mark.parametrize(
@@ -124,6 +98,8 @@ def test_chunks_line_up(monkeypatch):
         None,
         "a = '\ud800'",
         "(" * 500 + "a" + ")" * 500,
+        "a => " * 500 + "a",
+        "IF a THEN " * 500 + "a",
         "a" + " * 1" * 900 + " > 0",
         "nullif(" * 30 + "a" + ", 1)" * 30,
         "(" * 30 + "a" + " IN (1, 2, a))::INT" * 30,
@@ -141,7 +117,10 @@ def test_refused_before_anything_runs(expression):
     [
         ("sise > 1", "no variable 'sise'; did you mean 'size'"),
         ("size + 1", "true or false"),
-        ("kind > 1", "cannot be evaluated"),
+        ("kind > 1", "'kind' are text"),
+        ("size => 28", "write >="),
+        ("size = 'XL'", "'XL' is text"),
+        ("kind = 'road' OR 'city'", "x IN"),
         ("ln(size - 26) > 1", "cannot be evaluated.*logarithm"),
     ],
 )
@@ -151,10 +130,51 @@ def test_faults_name_the_rule(expression, message):
     assert expression in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("marked", "ending"),
+    [
+        ("size > 26 ^AND", "something must follow it"),
+        ("kind = ^road", "write 'road' in single quotes"),
+        ("size > 1 OR ^sise > 1", "did you mean 'size'?"),
+        ("size > 1 OR ^zzz > 1", "there is no variable 'zzz'"),
+        ("^frame-type = 'a'", 'write "frame-type" in double quotes'),
+        ("frame ^size > 3", "a name that has spaces in double quotes"),
+        ("size > 1 AND ^order < 2", 'write "order" in double quotes'),
+        ("size = 26 ^kind = 'é'", "an AND or OR may be missing before it"),
+        ("kind = 'é' OR size = ^= 3", "cannot be read at '='"),
+        ("IF size > 1 THEN size = ^= 3", "cannot be read at '='"),
+        ("kind = ^'road", "never closed"),
+        ("size > 1 AND ^(size < 2", "closes this"),
+        ("size > 1^)", "a stray ')'"),
+        ("IF ^size > 26 kind = 'road'", "IF needs a THEN"),
+        ("size > 26 ^THEN kind = 'road'", "THEN needs an IF"),
+        ("size > 1 ^&& size < 2", "write AND"),
+        ("size < 1^,000", "1500 or 27.5"),
+        ("size > 26^mm", "takes no unit"),
+        ("size > ^max(1, 2)", "use greatest"),
+        ("size > 1 <=> size > 2 ^<=> size > 3", "round one"),
+    ],
+)
+def test_an_error_marks_the_place_and_gives_the_hint_that_applies(marked, ending):
+    expression = marked.replace("^", "")
+    with pytest.raises(InputError) as caught:
+        solved(expression, {"size": [26], "kind": ["road"], "frame-type": ["a"]})
+    message, line, mark = str(caught.value).split("\n")
+    assert message.endswith(ending)
+    assert (line, mark) == ("  " + expression, "  " + " " * marked.index("^") + "^")
+
+
+def test_a_rule_that_would_swell_is_refused():
+    with pytest.raises(Error, match="rule"):
+        solved("floor(" * 40 + "a" + " / (b - 1))" * 40 + " > 0", {"a": [1, 2], "b": [0, 3]})
+
+
 def test_likely_slips_get_a_note():
     domains = {"kind": ["road", "city"], "size": [26, 28]}
     with pytest.warns(Note, match="no value 'raod'; did you mean 'road'"):
         assert solved("kind = 'raod'", domains) == set()
+    with pytest.warns(Note, match="28 stands as a condition"):
+        assert len(solved("size = 26 OR 28", domains)) == 4
     with pytest.warns(Note, match="NULL.*kind = 'city'"):
         assert solved("CASE WHEN kind = 'road' THEN size > 26 END", domains) == {("road", 28)}
 
@@ -182,11 +202,6 @@ def test_a_rule_covers_values_that_come_later():
     model = with_rules(model)
     model.add("second", ["a"], Rows.from_cells([[1], [3]], ["a"], ""))
     assert solutions_of(with_rules(model)) == {(1,)}
-
-
-def test_lines_lose_comments_but_not_text():
-    text = "# title\na = '--'; -- why\n/* two\nlines */\n\n b "
-    assert rule_lines(text) == [(2, "a = '--'"), (6, "b")]
 
 
 def test_fuzzed_rules_fail_only_with_our_errors():

@@ -39,15 +39,37 @@ def read_rules(source: Source, options: Options) -> Iterator[Rule]:
 
 
 def is_rules_heading(cells: Sequence[str]) -> bool:
-    return bool(_rule_columns(cells))
+    return bool(_layouts(cells))
 
 
-def _rule_columns(cells: Sequence[str]) -> dict[str, int]:
-    """The column of the rules, or else those of their parts, each under the keyword that goes before it."""
+def _layouts(cells: Sequence[str]) -> list[dict[str, int]]:
+    """Where a heading may put the rules: in one column, or in parts, each under the keyword before it."""
     header = [fold(cell) for cell in cells]
-    if "then" in header and (premises := [i for i, cell in enumerate(header) if cell in _PREMISES]):
-        return {"IF": premises[0]} | {w.upper(): header.index(w) for w in ("then", "else") if w in header}
-    return next(({"": i} for words in _HEADINGS for i, cell in enumerate(header) if cell in words), {})
+    usual, rarer = ([{"": i} for i, cell in enumerate(header) if cell in words] for words in _HEADINGS)
+    if "then" not in header or not (premises := [i for i, cell in enumerate(header) if cell in _PREMISES]):
+        return usual + rarer
+    parts = {"IF": premises[0]} | {w.upper(): header.index(w) for w in ("then", "else") if w in header}
+    return [*(layout for layout in usual if layout[""] not in premises), parts, *rarer]
+
+
+def _headed_entries(
+    heading: list[str], rows: list[tuple[int, list[str]]]
+) -> Iterator[tuple[int, dict[str, str], str]]:
+    """A column called Rule that compares nothing, beside one that does, holds the rules' names."""
+    layouts, header = _layouts(heading), [fold(cell) for cell in heading]
+    comparing = (
+        layout
+        for layout in layouts
+        if "" not in layout or any(re.search(r"(?i)[=<>]|\bin\s*\(", cells[layout[""]]) for _, cells in rows)
+    )
+    layout = next(comparing, layouts[0])
+    names = header.index("name") if "name" in header else layouts[0].get("") if layout != layouts[0] else None
+    for number, cells in rows:
+        yield (
+            number,
+            {keyword: cells[i] for keyword, i in layout.items()},
+            "" if names is None else cells[names],
+        )
 
 
 def _straightened(text: str) -> str:
@@ -112,22 +134,18 @@ def _table_entries(table: Grid | Sheet) -> Iterator[tuple[int, dict[str, str], s
         rows = [(0, table.header if len(texts) > 1 else ["rule"])]
         rows += [(row + 1, [own[codes[row]] for own, codes in texts]) for row in range(len(table.numbers))]
     for top, (_, cells) in enumerate(rows):
-        header = [fold(cell) for cell in cells]
         # A sheet's title may be "Rules" as well, with the heading below it.
         titled = top + 1 < len(rows) and is_rules_heading(rows[top + 1][1])
-        if (found := _rule_columns(cells)) and not titled:
+        if is_rules_heading(cells) and not titled:
             if above := [number for number, cells in rows[:top] if re.search("[=<>]", "".join(cells))]:
                 raise InputError(f"{table.where}, row {above[0]}: put the rules below their heading")
-            for number, cells in rows[top + 1 :]:
-                name = cells[header.index("name")] if "name" in header else ""
-                yield number, {keyword: cells[i] for keyword, i in found.items()}, name
+            yield from _headed_entries(cells, rows[top + 1 :])
             return
     for number, cells in rows:
         first, *others = filter(None, cells)
         if others:
             raise InputError(
                 f"{table.where} has several columns: head the one that holds the rules 'rule', "
-                "or two of them 'If' and 'Then'. "
-                "If it is a table of values, give it another name"
+                "or two of them 'If' and 'Then'. If it is a table of values, give it another name"
             )
         yield number, {"": first}, ""
