@@ -24,9 +24,12 @@ class InputLimits:
 
     def enforce(self, limit: str, amount: float, what: str) -> None:
         """Refuse an `amount` of `what` ("variables in x.xml") that is over the named limit."""
-        if amount > (most := getattr(self, limit)):
-            flag = "--" + limit.replace("_", "-")
-            raise LimitError(f"more than {most:,} {what}: to allow that, raise {flag} ({limit} in Python)")
+        if amount > getattr(self, limit):
+            raise LimitError(self.excess(limit, what))
+
+    def excess(self, limit: str, what: str) -> str:
+        flag = "--" + limit.replace("_", "-")
+        return f"more than {getattr(self, limit):,} {what}: to allow that, raise {flag} ({limit} in Python)"
 
 
 DEFAULT_LIMITS = InputLimits()

@@ -35,7 +35,7 @@ class _Axis:
         keys = np.array(sorted(parts.values(), key=lambda values: len(sorted_distinct(values))))
         self.order = np.lexsort(keys)
         changes = np.diff(keys[:, self.order], axis=1).any(axis=0)
-        self.starts = np.concatenate([[0], changes.nonzero()[0] + 1, [len(self.order)]])
+        self.starts = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(self.order)]])
         self.count = len(self.starts) - 1
         self.classes = np.arange(self.count).repeat(np.diff(self.starts))[np.argsort(self.order)]
         self.parts = {name: values[self.order[self.starts[:-1]]] for name, values in parts.items()}

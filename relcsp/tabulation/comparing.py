@@ -11,7 +11,7 @@ from relcsp.tabulation import exact
 from relcsp.tabulation.exact import NULL, Number, Truth, both, either, folded, opposite
 from relcsp.tabulation.operands import Operands, exactly
 from relcsp.tabulation.sql_functions import Indexed, Operand, Query, Sql
-from relcsp.tabulation.terms import COMPARISONS, MEMBERSHIPS, Literal, Term, is_call
+from relcsp.tabulation.terms import CONDITIONS, Literal, Term, is_call
 from relcsp.tabulation.texts import Texts, spelled_number
 
 # The operators that give one of their arguments.
@@ -60,8 +60,7 @@ class Comparer:
         if isinstance(operand, Truth):
             return operand
         number = self.number(operand) or self.operands.computed(Sql("::BOOLEAN", (operand,)), self.is_guarded)
-        is_condition = is_call(number.top, "and", "or", *COMPARISONS, *MEMBERSHIPS)
-        test = number.top if is_condition else folded("ne", number.top, 0)
+        test = number.top if is_call(number.top, *CONDITIONS) else folded("ne", number.top, 0)
         return exact.truth_where(number.known, both([number.numeric, test]))
 
     def chosen(self, operator: str, arguments: Sequence[Operand]) -> Number | None:
@@ -78,7 +77,7 @@ class Comparer:
         if relation == "ne" and (self._texts(left) or self._texts(right)):
             # Unlike an order, a difference between a word and a number is true.
             return self.compared("eq", left, right).negated()
-        if (ranks := self._version_ranks(left, right)) is not None:
+        if (ranks := self._version_ranks(relation, left, right)) is not None:
             return exact.compared(relation, *ranks)
         if relation == "eq" and (found := self._equal_texts(left, right) or self._equal_texts(right, left)):
             return found
@@ -184,21 +183,26 @@ class Comparer:
             sides.append(self.operands.by_position(own.name, labels))
         return Truth(folded("eq", *sides))
 
-    def _version_ranks(self, left: Side, right: Side) -> list[Number] | None:
+    def _version_ranks(self, relation: str, left: Side, right: Side) -> list[Number] | None:
         """The places of both sides in one order, if a variable of versions meets its like or a constant."""
-        sides = [(self._texts(side), side.typed) for side in (left, right)]
-        if not any(texts and texts.name in self.operands.source.versions for texts, _ in sides):
+        variables = [self._texts(side) for side in (left, right)]
+        if not any(texts and texts.name in self.operands.source.versions for texts in variables):
             return None
-        if not all(texts or (typed and any(map(str.isdigit, typed.text))) for texts, typed in sides):
+        listed = [
+            texts.values.tolist() if texts else [side.typed.text if side.typed else ""]
+            for texts, side in zip(variables, (left, right), strict=True)
+        ]
+        keys = [[version_key(v) if any(map(str.isdigit, v)) else () for v in values] for values in listed]
+        if [()] in keys:
             return None
-        listed = [texts.values.tolist() if texts else [typed and typed.text] for texts, typed in sides]
-        keys = [[version_key(v) if any(map(str.isdigit, v)) else None for v in values] for values in listed]
-        ranks = {key: rank for rank, key in enumerate(sorted({k for own in keys for k in own if k}))}
+        if relation == "eq" and None in variables and set(keys[0]).isdisjoint(keys[1]):
+            self.notes.append(f"there is no version {listed[variables.index(None)][0]!r}")
+        ranks = {key: rank for rank, key in enumerate(sorted({*keys[0], *keys[1]}))}
         return [
             self.operands.numbers(texts, [ranks[k] if k else None for k in own])
             if texts
             else Number(ranks[own[0]])
-            for (texts, _), own in zip(sides, keys, strict=True)
+            for texts, own in zip(variables, keys, strict=True)
         ]
 
 

@@ -24,6 +24,7 @@ from relcsp.tabulation.terms import (
     literal,
     literal_of,
     parts_of,
+    size_of,
     variables_of,
 )
 
@@ -60,6 +61,7 @@ _SYNONYMS = {"least": "min", "greatest": "max"}
 # These never state an argument twice.
 _LINEAR = ("and", "or", "not", "imp", "neg")
 _WHOLE_TYPES = ("INT", "INTEGER", "BIGINT", "HUGEINT")
+_MOST_PARTS = 20_000
 _MOST_LOOKED_AT = 2**20
 _LARGEST_EXPONENT = 256
 
@@ -85,8 +87,13 @@ class Lowering(Comparer):
             return constant(term.operator)
         limits.check()
         found = self._called(_SYNONYMS.get(term.operator, term.operator), term.arguments)
-        if isinstance(found, Number | Truth) and term.operator not in _LINEAR:
-            self.operands.tabulator.vetted(Call("add", tuple(part for part in found if part is not None)))
+        if term.operator in _LINEAR or not isinstance(found, Number | Truth):
+            return found
+        if isinstance(found, Number) and term.operator != "add":
+            top, bottom, known, numeric = map(self.operands.shortened, (found.top, *found[2:]))
+            found = Number(top, found.scale, bottom, known, numeric)
+        if (size := sum(size_of(part or 0) for part in found)) > _MOST_PARTS and size > 200 * size_of(term):
+            raise InputError("it is nested too deeply: split it into several rules")
         return found
 
     def _called(self, name: str, terms: Sequence[Term]) -> Operand:

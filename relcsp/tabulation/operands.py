@@ -9,13 +9,13 @@ import numpy as np
 
 from relcsp.model.arrays import Array
 from relcsp.model.declarations import Model
-from relcsp.model.errors import InputError, suggestion
-from relcsp.model.values import Domain, Listed, Ranges, value_array
+from relcsp.model.errors import InputError, LimitError, suggestion
+from relcsp.model.values import Domain, Listed, Ranges, rounded, value_array
 from relcsp.tabulation.bounds import InputLimits
-from relcsp.tabulation.exact import NULL, Number, Truth, plus
+from relcsp.tabulation.exact import NULL, Number, Truth, folded, plus
 from relcsp.tabulation.sql_functions import Indexed, Operand, Query, Sql
 from relcsp.tabulation.tabulator import Tabulator
-from relcsp.tabulation.terms import Literal, Term, call, variables_of
+from relcsp.tabulation.terms import CONDITIONS, Literal, Term, call, is_call, size_of, variables_of
 from relcsp.tabulation.texts import Texts, scaled
 from relcsp.tabulation.vectors import tabled
 
@@ -24,6 +24,7 @@ _SHORT = Context(prec=15)
 _LONGEST_NUMBER = 100
 # Over this many combinations, a function is tried on the values of its arguments, not of their variables.
 _MOST_TRIED = 2**20
+_LONG_TERM, _FEW_COMBINATIONS = 100, 2**14
 
 
 @cache
@@ -107,14 +108,33 @@ class Operands:
                 return variable
 
             query = Query(operand, simplified)
+        if math.prod(tabulator.sizes(query.scope)) > tabulator.bounds.max_rule:
+            advice = "Arithmetic, comparisons and CASE need no such trial, so state it with those if you can"
+            tried = f"combinations of {self.widest(query.scope)} to try a function on"
+            raise LimitError(f"{tabulator.bounds.excess('max_rule', tried)}. {advice}")
         results, known = query.results(tabulator.chunks(query.scope), lenient)
         domains, arguments = (
             list(map(tabulator.domain, query.scope)),
             [meanings.get(v, v) for v in query.scope],
         )
-        is_known = tabled(known, domains, arguments)
-        known_test = is_known if isinstance(is_known, int) else call("ne", is_known, 0)
-        return Number(tabled(results, domains, arguments), 10 ** (query.places or 0), known=known_test)
+        is_known = folded("ne", tabled(known, domains, arguments), 0)
+        return Number(tabled(results, domains, arguments), 10 ** (query.places or 0), known=is_known)
+
+    def shortened(self, term: Term) -> Term:
+        """A long term on few combinations as a table of its results. Each division copies its operands."""
+        if size_of(term) <= _LONG_TERM or self.tabulator.combinations(term) > _FEW_COMBINATIONS:
+            return term
+        scope = variables_of(term)
+        found = tabled(self.tabulator.exact_grid(term, scope), list(map(self.tabulator.domain, scope)), scope)
+        return folded("ne", found, 0) if is_call(term, *CONDITIONS) else found
+
+    def widest(self, scope: Sequence[str]) -> str:
+        """The variables that make the combinations so many, for a message."""
+        sizes = {
+            v if self.is_variable(v) else "a part of the rule": self.tabulator.domain(v).size for v in scope
+        }
+        named = [f"{v} ({rounded(sizes[v])} values)" for v in sorted(sizes, key=lambda v: -sizes[v])[:3]]
+        return ", ".join(named) + " and others" * (len(sizes) > 3)
 
     def _declared(self, variable: str) -> Domain:
         domain = self.domain(variable)

@@ -15,7 +15,7 @@ from relcsp.model.declarations import Listing, Model, Solution
 from relcsp.model.errors import InputError, LimitError, TimeUpError, UnsupportedError, note
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
-from relcsp.model.values import Domain, Listed, Value, rounded
+from relcsp.model.values import Domain, Listed, Value
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 from relcsp.tabulation.boxes import Outline
 from relcsp.tabulation.drafts import draft, grid_columns
@@ -90,7 +90,7 @@ class RuleTables:
 
     def _made(self, name: str, term: Term, names: list[str], key: object, where: str) -> _Made:
         operands, scratch = self._operands, self._operands.scratch
-        lowering, scope = Lowering(operands, self._fold), ()
+        lowering = Lowering(operands, self._fold)
         try:
             scope = tuple(dict.fromkeys(variable for used in names for variable in operands.scope(used)))
             # An empty domain leaves no combination to try, and no solution.
@@ -192,13 +192,11 @@ class RuleTables:
         self._post(name, call("lt", rank, end))
 
     def _refusal(self, scope: Sequence[str], error: Exception) -> LimitError:
-        sizes = {variable: self._operands.domain(variable).size for variable in scope}
-        widest = [f"{v} ({rounded(sizes[v])} values)" for v in sorted(scope, key=lambda v: -sizes[v])[:3]]
-        listed = ", ".join(widest) + " and others" * (len(scope) > 3)
+        widest = self._operands.widest(scope)
         if isinstance(error, UnsupportedError):
             advice = "Round its numbers to fewer digits, or multiply rather than divide"
-            return LimitError(f"on {listed}, {error}. {advice}")
-        return LimitError(f"on {listed}, it takes {error}. Or give the widest fewer values, in larger steps")
+            return LimitError(f"on {widest}, {error}. {advice}")
+        return LimitError(f"on {widest}, it takes {error}. Or give the widest fewer values, in larger steps")
 
     def _undecided(self, truth: Truth) -> str | None:
         """The end of a note with a combination for which the rule is NULL, if a sample has one."""

@@ -22,9 +22,9 @@ _RENAMED = {
     **{("//", 2): "div", ("%", 2): "mod", ("**", 2): "pow", ("^", 2): "pow", ("power", 2): "pow"},
     **{("ceiling", 1): "ceil", ("xor", 2): "bit_xor", ("=>", 2): "imp", ("<=>", 2): "iff"},
 }
-_ARITIES = {"abs": (1,), "sign": (1,), "floor": (1,), "ceil": (1,), "ceiling": (1,), "if": (3,)}
+_ARITIES: dict[str, tuple[int, ...]] = {"if": (3,), "round": (1, 2), "trunc": (1, 2)}
 _ARITIES |= dict.fromkeys(("mod", "pow", "power", "xor", "nullif", "/", "<<", ">>"), (2,))
-_ARITIES |= dict.fromkeys(("round", "trunc"), (1, 2))
+_ARITIES |= dict.fromkeys(("abs", "sign", "floor", "ceil", "ceiling"), (1,))
 # Each is deterministic, and its result is no longer than its arguments.
 _FUNCTIONS = frozenset(
     {*_ARITIES, "sqrt", "exp", "ln", "log", "log2", "log10", "sin", "cos", "tan", "pi", "gcd", "lcm"}

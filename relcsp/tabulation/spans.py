@@ -11,7 +11,7 @@ from relcsp.model.errors import UnsupportedError
 from relcsp.model.values import Ranges
 from relcsp.tabulation.rewriting import negation
 from relcsp.tabulation.terms import ORDERS, Call, Term, variables_of
-from relcsp.tabulation.vectors import evaluate, require_fit
+from relcsp.tabulation.vectors import Tabled, evaluate, require_fit
 
 # The least and the greatest value in each of some boxes.
 Span = tuple[Array, Array]
@@ -23,7 +23,7 @@ def holding_runs(core: Term, domain: Ranges) -> Ranges | None:
     """The values for which a condition on one variable holds, found by halving; None unless in few runs."""
     (variable,), found = variables_of(core), []
     for part in domain.ranges:
-        first, stop, holding = np.array([0]), np.array([len(part)]), []
+        first, stop, holding = np.array([0]), np.array([len(part)]), list[tuple[int, int]]()
         while len(first):
             limits.check()
             ends = part.start + first * part.step, part.start + (stop - 1) * part.step
@@ -96,6 +96,10 @@ def span(term: Term, parts: Mapping[str, Span]) -> Span:
         return _membership(span(arguments[0], parts), arguments[1])
     spans = [span(argument, parts) for argument in arguments]
     lows, highs = zip(*spans, strict=True)
+    if isinstance(name, Tabled):
+        is_point = reduce(np.logical_and, map(np.equal, lows, highs))
+        found = _applied(name, *lows)
+        return np.where(is_point, found, name.results.min()), np.where(is_point, found, name.results.max())
     if name in ("add", "min", "max", "and", "or"):
         return _applied(name, *lows), _applied(name, *highs)
     if name == "mul":

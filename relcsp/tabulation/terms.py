@@ -23,6 +23,7 @@ COMPARISONS = ("eq", "ne", *ORDERS)
 MEMBERSHIPS = ("in", "notin")
 # These make the second argument of a membership. A range includes both its ends.
 COLLECTIONS = ("set", "range")
+CONDITIONS = ("and", "or", *COMPARISONS, *MEMBERSHIPS)
 ASSOCIATIVE = ("add", "mul", "min", "max", "and", "or")
 
 # The fewest and the most arguments of each operator.
@@ -87,6 +88,16 @@ def occurrences(term: Term) -> list[str]:
         elif isinstance(item, str):
             found.append(item)
     return found[::-1]
+
+
+def size_of(term: Term) -> int:
+    """How many operators and operands it has."""
+    size, pending = 0, [term]
+    while pending:
+        size += 1
+        if isinstance(item := pending.pop(), Call):
+            pending += item.arguments
+    return size
 
 
 def variables_of(term: Term) -> tuple[str, ...]:

@@ -75,7 +75,7 @@ class Texts:
         self, constants: Iterable[Literal], fold: Callable[[str], str] | None, note: Callable[[str], None]
     ) -> list[int]:
         """Of the values that the constants mean. A typo would go unseen, so it gets a note."""
-        found = set()
+        found = set[int]()
         for constant in constants:
             meant = self.domain.locate(np.array([constant.text], object)).tolist()
             found.update(meant if meant[0] >= 0 else self._alike(constant, fold, note))

@@ -24,7 +24,8 @@ class Tabled(str):
     def at(self, arguments: Sequence[Array]) -> Array:
         index = np.zeros((), np.int64)
         for domain, values in zip(self.domains, map(np.asarray, arguments), strict=True):
-            index = index * domain.size + domain.locate(values.astype(np.int64).ravel()).reshape(values.shape)
+            positions = domain.locate(values.astype(np.int64).ravel()).reshape(values.shape)
+            index = index * domain.size + np.maximum(positions, 0)
         return np.asarray(self.results[index], self.results.dtype)
 
 
@@ -115,7 +116,7 @@ def _unbounded_power(a: Array, b: Array) -> Array:
     return a**b
 
 
-_UNBOUNDED = _BINARY | {
+_UNBOUNDED: dict[str, Callable[[Array, Array], Array]] = _BINARY | {
     "add": np.add,
     "mul": _unbounded_product,
     "div": _unbounded_quotient,

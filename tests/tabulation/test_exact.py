@@ -24,7 +24,8 @@ def problem_of(rule, domains):
 
 def solutions(rule, domains):
     found = problem_of(rule, domains).compile(method="cjas").solutions().read_all().to_pylist()
-    assert len(found) == len(distinct := {tuple(solution.values()) for solution in found})
+    distinct = {tuple(solution.values()) for solution in found}
+    assert len(found) == len(distinct)
     return distinct
 
 

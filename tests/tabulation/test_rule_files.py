@@ -44,7 +44,7 @@ def solutions(problem):
             "IF a THEN b",
             "CASE WHEN a THEN b END",
         ],
-        ["a = 1\n  OR b\n  AND c", "a OR\nb", "a\nNOT IN (1,\n2\n)", "a BETWEEN 1\nAND 2", "-a < 1"],
+        ["a = 1\nOR b\nAND c", "a OR\nb", "a\nNOT IN (1,\n2\n)", "a BETWEEN 1\nAND 2", "-a < 1"],
         ["IF a\nTHEN b\nELSE c", "IF\na THEN\n\nb", "a\n=> b", "a <= CASE b\nWHEN 1 THEN 2\nEND", "a\n<= 3"],
         ["a + b\n- c <= 5", "x <= a\n- b", "a\n+ b\n+ c = 1", "IF a = 1 THEN b * 2\n- c < 3", "a = '('", "b"],
     ],
@@ -120,7 +120,7 @@ def test_a_total_takes_in_the_costs_of_rows(read):
         ("price > 230 <=> weight >= 30", lambda price, weight, first: (price > 230) == (weight >= 30)),
         ("price / weight <= 7.5", lambda price, weight, first: price <= weight * Decimal("7.5")),
         ("round(price / 10) = 21", lambda price, weight, first: 205 <= price < 215),
-        ("sqrt(weight) < 5", lambda price, weight, first: weight < 25),
+        ("sqrt(weight) < 5.4", lambda price, weight, first: weight <= 29),
     ],
 )
 def test_long_totals_are_counted_exactly(read, rule, holds):

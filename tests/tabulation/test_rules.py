@@ -164,9 +164,11 @@ def test_an_error_marks_the_place_and_gives_the_hint_that_applies(marked, ending
     assert (line, mark) == ("  " + expression, "  " + " " * marked.index("^") + "^")
 
 
-def test_a_rule_that_would_swell_is_refused():
-    with pytest.raises(Error, match="rule"):
-        solved("floor(" * 40 + "a" + " / (b - 1))" * 40 + " > 0", {"a": [1, 2], "b": [0, 3]})
+def test_nested_divisions_do_not_swell_without_bound():
+    nested = "floor(" * 12 + "a" + " / (b - 1))" * 12 + " > 0"
+    assert solved(nested, {"a": [1, 2], "b": [0, 3]}) == {(1, 0), (2, 0)}
+    with pytest.raises(InputError, match="nested too deeply"):
+        solved(nested, {"a": range(999), "b": range(999)})
 
 
 def test_likely_slips_get_a_note():

@@ -55,7 +55,7 @@ def test_a_vast_domain_is_never_listed():
 
 
 def test_a_refusal_names_the_widest_variables():
-    with pytest.raises(relcsp.LimitError, match=r"too large: on w \(100,000 values\), h .*--max-rule"):
+    with pytest.raises(relcsp.LimitError, match=r"too large: .* w \(100,000 values\), h .*--max-rule"):
         problem_of("sin(w * h) > 0", {"w": range(100_000), "h": range(50_000)})
 
 
