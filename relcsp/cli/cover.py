@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relcsp.cli import arguments, rows
-from relcsp.formats.plans import read_plan
 from relcsp.model import limits
 from relcsp.model.values import counted, rounded
 
@@ -36,8 +35,8 @@ def run(args: argparse.Namespace) -> None:
 
     def make() -> "pa.RecordBatchReader":
         space = arguments.space_of(args)
-        variables, keep = arguments.variables_of(args, space), args.keep and read_plan(args.keep)
-        plan = space.cover(args.strength, variables, keep, args.time_limit, args.seed, stats=stats)
+        variables = arguments.variables_of(args, space)
+        plan = space.cover(args.strength, variables, args.keep, args.time_limit, args.seed, stats=stats)
         # The search has used up the time, and its answer is still to be written.
         stack.enter_context(limits.lifted())
         return plan.to_arrow().to_reader()

@@ -14,7 +14,8 @@ _PATIENCE, _PATIENCE_PER_TUPLE = 1e8, 2e4
 _DEFAULT_WORK = 4e8
 _WORK_PER_TURN = 1e8
 # The last check takes this share of the time that the first plan took, at most.
-_CHECK_SHARE, _SECONDS_TO_ANSWER = 0.2, 0.1
+_CHECK_SHARE = 0.3
+_SECONDS_TO_ANSWER, _SECONDS_OF_GRACE = 0.1, 0.7
 
 
 def make_plans(planners: Sequence[Planner], until_time_is_up: bool) -> int:
@@ -36,7 +37,8 @@ def make_plans(planners: Sequence[Planner], until_time_is_up: bool) -> int:
                 planner.shrink(_WORK_PER_TURN)
                 if turns >= 16 and turns.bit_count() == 1:
                     planner.raise_bound()
-    with limits.lifted():
+    left = max(limits.seconds_left(), 0) + _SECONDS_OF_GRACE
+    with limits.lifted(), limits.within(left):
         return sum(planner.checked_coverage() for planner in planners)
 
 

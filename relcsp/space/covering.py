@@ -1,5 +1,6 @@
 """Test plans, between the user's names and values and the planners' codes."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from relcsp.covering.layout import tuple_count
 from relcsp.covering.planner import Planner
 from relcsp.covering.planning import make_plans
+from relcsp.formats.orders import UNKNOWN, orders_of, positions_of
 from relcsp.formats.pict.parameters import NEGATIVE_MARK, ONE_NEGATIVE
 from relcsp.model import limits
 from relcsp.model.arrays import Array
@@ -93,45 +95,28 @@ def _require_listed_values(selection: Selection, planners: Sequence[Planner]) ->
 
 def _kept_rows(selection: Selection, keep: Any) -> dict[int, dict[int, int]]:
     """Codes by variable, by the row's number. What the problem no longer has is left open, with a note."""
-    codebook, rows = selection.codebook, _records(keep)
-    names = dict.fromkeys(name for row in rows for name in row if name not in selection.base.extras.details)
-    if unknown := [str(name) for name in names if name not in codebook.visible]:
+    codebook, (batches, where) = selection.codebook, orders_of(keep, "the rows to keep")
+    table = batches.read_all()
+    names = [name for name in table.column_names if name not in selection.base.extras.details]
+    if unknown := [name for name in names if name not in codebook.visible]:
         if len(unknown) == len(names):
-            raise InputError(f"the rows to keep name no variable: their columns are {some_of(unknown)}")
-        note(f"the rows to keep have columns that are no variables, which are ignored: {some_of(unknown)}")
-    kept: dict[int, dict[int, int]] = {}
+            raise InputError(f"{where}: no column is named after a variable: {some_of(unknown)}")
+        note(f"{where}: the columns that are no variables are ignored: {some_of(unknown)}")
+    kept: dict[int, dict[int, int]] = defaultdict(dict)
     lost: dict[str, None] = {}
-    for place, row in enumerate(rows, 1):
+    for name, column in zip(table.column_names, table.columns, strict=True):
         limits.check()
-        for name in row.keys() & codebook.visible.keys():
-            number, value = codebook.visible[name], row[name]
-            try:
-                spelled = codebook.spell(number, np.array([codebook.variables[number].position(value)]))
-            except InputError:
-                if value is not None and value == value and value != "":
-                    lost[f"{name} = {value}"] = None
-                continue
-            kept.setdefault(place, {}).update(
-                zip(codebook.carriers(number), spelled[:, 0].tolist(), strict=True)
-            )
+        if (number := codebook.visible.get(name)) is None:
+            continue
+        found, picks = positions_of(column.combine_chunks(), codebook.variables[number].domain, where)
+        positions = found[picks]
+        lost |= dict.fromkeys(f"{name} = {column[row]}" for row in (positions == UNKNOWN).nonzero()[0])
+        (rows,) = (positions >= 0).nonzero()
+        for row, codes in zip(rows.tolist(), codebook.spell(number, positions[rows]).T.tolist(), strict=True):
+            kept[row + 1].update(zip(codebook.carriers(number), codes, strict=True))
     if lost:
-        note(
-            f"the rows to keep have values that no longer exist, which are replaced: {some_of(sorted(lost))}"
-        )
-    return {place: dict(sorted(codes.items())) for place, codes in kept.items()}
-
-
-def _records(keep: Any) -> list[Mapping[str, Any]]:
-    if isinstance(keep, list | tuple) and all(isinstance(row, Mapping) for row in keep):
-        return list(keep)
-    import pyarrow as pa
-
-    try:
-        return pa.table(keep).to_pylist()
-    except (TypeError, ValueError, pa.ArrowException):
-        raise InputError(
-            f"the rows to keep are a frame or a list of dicts, not {type(keep).__name__}"
-        ) from None
+        note(f"{where}: the values that no longer exist are replaced: {some_of(list(lost))}")
+    return dict(sorted(kept.items()))
 
 
 def _place(kept: Mapping[int, Mapping[int, int]], planners: Sequence[Planner]) -> list[list[int]]:

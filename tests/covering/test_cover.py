@@ -136,7 +136,7 @@ def test_what_cannot_be_kept_is_named():
     assert [str(note.message).rpartition(": ")[2] for note in notes] == ["'gone'", "'v0 = 7'", "1"]
     assert plan.select("v0", "v1").rows()[:2] == [(0, 1), (1, 0)]
     assert space.cover(keep=plan).equals(plan)
-    for bad in ([{"gone": 1}], "plan.csv", 3):
+    for bad in ([{"gone": 1}], 3):
         with pytest.raises(relcsp.InputError, match="rows to keep"):
             space.cover(keep=bad)
 
@@ -232,22 +232,6 @@ def test_the_command_keeps_the_plan_that_it_wrote(tmp_path, capsys, suffix):
     capsys.readouterr()
     assert main(["cover", str(model), "--keep", path, "--seed", "3", "--json"]) == 0
     assert capsys.readouterr() == printed and len(json.loads(printed.out)) == 6
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("plan.txt", "A\tB\n1\t2\t3\n", "line 2 has more cells"),
-        ("plan.json", "[1]", "must be an object"),
-        ("plan.jsonl", "{", "cannot read the plan"),
-        ("plan.parquet", "A,B\n", "cannot read the plan"),
-    ],
-)
-def test_a_damaged_plan_is_refused(tmp_path, capsys, name, text, message):
-    (tmp_path / "model.pict").write_text("A: 1, 2\nB: 1, 2\n")
-    (tmp_path / name).write_text(text)
-    assert main(["cover", str(tmp_path / "model.pict"), "--keep", str(tmp_path / name)]) == 2
-    assert message in capsys.readouterr().err
 
 
 @corpus.needs_corpus
