@@ -4,12 +4,13 @@ Those that take `until` return when that much work has been done, and a later ca
 """
 
 from relcsp.counting.oracle import REFUTED, SATISFIED
-from relcsp.counting.propagation import FAILS, Propagator
-from relcsp.covering.completing import Completer, assume, exclude, retreat, truth_of
+from relcsp.counting.propagation import Propagator
+from relcsp.covering.cliques import Clique, mark_clashes, swap_member
+from relcsp.covering.completing import Completer, exclude
 from relcsp.covering.growing import accept_row, draft_row, list_missing
 from relcsp.covering.shrinking import Shrinker, drop_row, step, survey
 from relcsp.covering.tally import Tally, add_hard, missing_tuple
-from relcsp.kernels.jit import entry, tail
+from relcsp.kernels.jit import entry
 
 
 @entry
@@ -67,10 +68,11 @@ def repair(s: Tally, h: Shrinker, c: Completer, p: Propagator, until: int) -> No
 
 
 @entry
-def find_clashes(s: Tally, c: Completer, p: Propagator, first: int) -> None:
-    """Mark the hard tuples that propagation from one of them refutes."""
-    assume(c, p, tail(s.hard, first * s.strength), s.strength)
-    for index in range(s.hard_count * s.strength):
-        if truth_of(p, s.hard[index]) == FAILS:
-            s.clashes[first * s.hard_count + index // s.strength] = 1
-    retreat(c, p, 0)
+def find_clashes(q: Clique, c: Completer, p: Propagator, strength: int, first: int) -> None:
+    mark_clashes(q, c, p, strength, first)
+
+
+@entry
+def widen_clique(q: Clique, c: Completer, p: Propagator, steps: int, until: int) -> None:
+    while p.work < until and q.steps < steps:
+        swap_member(q, c, p)

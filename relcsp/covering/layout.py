@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from relcsp.counting.encoding import Encoding
-from relcsp.counting.pools import new_oracle
+from relcsp.counting.pools import new_oracle, zeros
 from relcsp.counting.propagation import HOLDS, OPEN, Propagator
+from relcsp.covering.cliques import Clique
 from relcsp.covering.completing import Completer
 from relcsp.covering.shrinking import Shrinker
 from relcsp.covering.tally import Tally
@@ -126,10 +127,18 @@ def shrinker(s: Tally, encoding: Encoding, p: Propagator) -> Shrinker:
         estimates=np.zeros(s.rows),
         subset=np.zeros(s.strength + 1),
     )
-    h.bind(**{name: np.zeros(s.rows * count, np.int64) for name in ("losses", "thaws")})
-    for name in ("variable_stamps", "part_stamps", "touched", "trial", "best", "present"):
-        h.bind(**{name: np.zeros(count)})
+    zeros(h, s.rows * count, "losses", "thaws")
+    zeros(h, count, "variable_stamps", "part_stamps", "touched", "trial", "best", "present")
     return h
+
+
+def clique(s: Tally) -> Clique:
+    """An empty one, among the tuples that were lately hard to cover."""
+    tuples = np.unique(np.sort(s.array("hard").reshape(-1, s.strength)[: s.hard_count], axis=1), axis=0)
+    q = Clique(tuples=tuples, count=len(tuples))
+    zeros(q, q.count, "is_member", "strangers")
+    zeros(q, q.count**2, "clashes")
+    return q
 
 
 def _parts(encoding: Encoding, p: Propagator) -> Array:

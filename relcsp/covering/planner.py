@@ -28,7 +28,7 @@ _MOST_INTERPRETED_LITERALS = 50_000
 # needs still more is left to the solver.
 _FIRST_ALLOWANCE, _ALLOWANCE_PER_LITERAL, _FULL_ALLOWANCE = 100_000, 10, 20_000_000
 _MOST_COLUMN_SETS = 100
-_CLIQUE_TRIES = 20
+_CLIQUE_STEPS_PER_TUPLE = 5
 
 
 class Planner:
@@ -110,7 +110,7 @@ class Planner:
                 bound = max(bound, len(np.unique(self.rows[:, columns], axis=0)))
         self.lower_bound = bound
         if bound < len(self.rows):
-            self.lower_bound = max(bound, _clique_size(self._clashes()))
+            self.lower_bound = max(bound, self._clique_size())
         self.is_final |= self.lower_bound >= len(self.rows)
 
     def checked_coverage(self) -> int:
@@ -195,17 +195,15 @@ class Planner:
             entries.count_covered(s, h, self.p, int(with_losses), self._slice())
         return s.covered
 
-    def _clashes(self) -> Array:
-        s = self.s
-        recent = s.array("hard").reshape(-1, s.strength)
-        hard = np.unique(np.sort(recent[: s.hard_count], axis=1), axis=0)
-        recent[: len(hard)], s.hard_count = hard, len(hard)
-        s.bind(clashes=np.zeros((len(hard), len(hard)), np.uint8))
-        for first in range(len(hard)):
+    def _clique_size(self) -> int:
+        q = layout.clique(self.s)
+        for first in range(q.count):
             limits.check()
-            entries.find_clashes(s, self.c, self.p, first)
-        clashes = s.array("clashes").reshape(len(hard), len(hard)).view(bool)
-        return clashes | clashes.T
+            entries.find_clashes(q, self.c, self.p, self.s.strength, first)
+        while q.steps < (steps := _CLIQUE_STEPS_PER_TUPLE * q.count):
+            limits.check()
+            entries.widen_clique(q, self.c, self.p, steps, self._slice())
+        return q.largest
 
     def _record(self) -> None:
         self.rows = layout.rows_of(self.s)[: self.s.rows] - self.encoding.value_starts[:-1].astype(np.int32)
@@ -218,18 +216,3 @@ class Planner:
 def _make_room(s: Tally) -> None:
     if s.rows == s.capacity:
         layout.set_rows(s, layout.rows_of(s), s.rows + s.rows // 2)
-
-
-def _clique_size(adjacent: Array) -> int:
-    """Greedily, from each of the vertices with most neighbours."""
-    best, degrees = 0, adjacent.sum(axis=1)
-    for start in (-degrees).argsort(kind="stable")[:_CLIQUE_TRIES]:
-        size, is_candidate, inside = 0, np.ones(len(adjacent), bool), degrees.copy()
-        while is_candidate.any():
-            limits.check()
-            vertex = np.where(is_candidate, inside, -1).argmax() if size else start
-            inside -= adjacent[is_candidate & ~adjacent[vertex]].sum(axis=0)
-            is_candidate &= adjacent[vertex]
-            size += 1
-        best = max(best, size)
-    return best

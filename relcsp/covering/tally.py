@@ -4,7 +4,7 @@ Each value has a mask of the rows that hold it, so no count is kept for a tuple:
 bits of its values. A tuple's values are of distinct `columns`, the variables that the plan must cover.
 """
 
-from relcsp.kernels.jit import Bytes, Ints, Longs, Struct, bit, kernel, lowest_bit, tail, without_lowest
+from relcsp.kernels.jit import Ints, Longs, Struct, bit, kernel, lowest_bit, tail, without_lowest
 
 NONE, MANY = -1, -2
 
@@ -39,7 +39,6 @@ class Tally(Struct):
     hard: Ints  # the last tuples that had to be worked for
     hard_count: int
     hard_room: int
-    clashes: Bytes  # by two of the hard tuples
 
 
 @kernel

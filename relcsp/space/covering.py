@@ -9,7 +9,6 @@ import numpy as np
 from relcsp.covering.layout import tuple_count
 from relcsp.covering.planner import Planner
 from relcsp.covering.planning import make_plans
-from relcsp.formats.orders import UNKNOWN, orders_of, positions_of
 from relcsp.formats.pict.parameters import NEGATIVE_MARK, ONE_NEGATIVE
 from relcsp.model import limits
 from relcsp.model.arrays import Array
@@ -95,6 +94,8 @@ def _require_listed_values(selection: Selection, planners: Sequence[Planner]) ->
 
 def _kept_rows(selection: Selection, keep: Any) -> dict[int, dict[int, int]]:
     """Codes by variable, by the row's number. What the problem no longer has is left open, with a note."""
+    from relcsp.formats.orders import UNKNOWN, orders_of, positions_of
+
     codebook, (batches, where) = selection.codebook, orders_of(keep, "the rows to keep")
     table = batches.read_all()
     names = [name for name in table.column_names if name not in selection.base.extras.details]
