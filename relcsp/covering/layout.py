@@ -20,7 +20,7 @@ from relcsp.model.errors import TooLargeError
 from relcsp.model.values import rounded
 
 _MOST_MISSING = 2**22
-_HARD_ROOM = 1024
+_HARD_ROOM, _MOST_CLIQUE_TUPLES = 2**15, 1024
 _BYTES_PER_CELL = 32
 
 
@@ -133,8 +133,10 @@ def shrinker(s: Tally, encoding: Encoding, p: Propagator) -> Shrinker:
 
 
 def clique(s: Tally) -> Clique:
-    """An empty one, among the tuples that were lately hard to cover."""
-    tuples = np.unique(np.sort(s.array("hard").reshape(-1, s.strength)[: s.hard_count], axis=1), axis=0)
+    """An empty one, among the tuples that were lately most often hard to cover."""
+    hard = np.sort(s.array("hard").reshape(-1, s.strength)[: s.hard_count], axis=1)
+    tuples, times = np.unique(hard, axis=0, return_counts=True)
+    tuples = tuples[(-times).argsort(kind="stable")[:_MOST_CLIQUE_TUPLES]]
     q = Clique(tuples=tuples, count=len(tuples))
     zeros(q, q.count, "is_member", "strangers")
     zeros(q, q.count**2, "clashes")
