@@ -20,7 +20,7 @@ from relcsp.model.errors import TooLargeError
 from relcsp.model.values import rounded
 
 _MOST_MISSING = 2**22
-_HARD_ROOM, _MOST_CLIQUE_TUPLES = 2**15, 1024
+_HARD_ROOM, _MOST_CLIQUE_TUPLES = 4096, 1024
 _BYTES_PER_CELL = 32
 
 
