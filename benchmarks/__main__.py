@@ -14,6 +14,8 @@ SUITES = [
     "joins",
     "search",
     "questions",
+    "covering",
+    "feature_models",
     "serving",
     "overruns",
     "scale",
