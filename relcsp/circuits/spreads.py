@@ -9,6 +9,7 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts
 
+MOST_IN_INT64 = 2**62
 _PAIRS_AT_ONCE = 2**20
 # Totals that fill this share of their range are handled as a dense array.
 _SPARSEST = 6
@@ -26,7 +27,10 @@ LEAST = Semiring(np.minimum, np.add, math.inf, 0)
 
 
 class Spread(NamedTuple):
-    """The totals are distinct and rising, and no weight is the semiring's zero."""
+    """The totals are distinct and rising, and no weight is the semiring's zero.
+
+    Counts are int64 while their sum is below `MOST_IN_INT64`, and then Python's integers.
+    """
 
     totals: Array
     weights: Array
@@ -46,6 +50,8 @@ def added(ring: Semiring, spreads: Sequence[Spread]) -> Spread:
     if not len(totals):
         return Spread(totals, weights)
     limits.reserve(64 * len(totals), "the totals under a budget")
+    if weights.dtype == np.int64 and weights.sum(dtype=float) >= MOST_IN_INT64:
+        weights = weights.astype(object)
     first, last = int(totals.min()), int(totals.max())
     if last - first < _SPARSEST * len(totals) and totals.dtype != object:
         dense = np.full(last - first + 1, ring.zero, weights.dtype)
@@ -58,6 +64,16 @@ def added(ring: Semiring, spreads: Sequence[Spread]) -> Spread:
 
 def product(ring: Semiring, long: Spread, short: Spread, first: int, last: int) -> Spread:
     """The sums of a total from each, from `first` to `last`. Neither is empty."""
+    if ring is COUNT and int(long.weights.sum()) * int(short.weights.sum()) >= MOST_IN_INT64:
+        long, short = (Spread(totals, weights.astype(object)) for totals, weights in (long, short))
+    elif ring is COUNT:
+        long, short = (
+            Spread(totals, weights.astype(np.int64, copy=False)) for totals, weights in (long, short)
+        )
+    if len(short.totals) == 1:
+        totals = long.totals + short.totals[0]
+        inside = slice(totals.searchsorted(first), totals.searchsorted(last, side="right"))
+        return Spread(totals[inside], ring.times(long.weights[inside], short.weights))
     start, stop = int(long.totals[0]), int(long.totals[-1]) + 1
     first, last = max(first, start + int(short.totals[0])), min(last, stop - 1 + int(short.totals[-1]))
     is_dense = max(stop - start, (last - first) // len(short.totals)) < _SPARSEST * len(long.totals)

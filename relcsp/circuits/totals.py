@@ -41,7 +41,7 @@ class Totals:
     """`below` has each node's weight without the budgets.
 
     `keep` says that only so many least weights matter. With `most`, no part has more totals than that: then
-    solutions are missing, but those that are found are right.
+    solutions are missing, but those that are found are right. Likewise with only some `nodes`.
     """
 
     def __init__(
@@ -53,6 +53,7 @@ class Totals:
         below: Array,
         keep: int = 0,
         most: int = 0,
+        nodes: Array | bool = True,
     ) -> None:
         self.circuit, self.budgets, self.ring, self.below = circuit, budgets, ring, below
         self.keep = keep if len(budgets) == 1 and budgets[0].low <= 0 else 0
@@ -61,14 +62,14 @@ class Totals:
         self.kind = np.int64 if self.units[-1] < 2**62 else object
         self.parts: list[Part] = []
         self._entries = 0
-        self.root = self._split(*self._bounds(on))
+        self.root = self._split(*self._bounds(on, nodes))
 
     @property
     def weights(self) -> Array:
         """Those of the totals that the budgets allow."""
         return self.below[:0] if self.root is None else self.parts[self.root].spread.weights
 
-    def _bounds(self, on: Array) -> tuple[Array, Array, Array]:
+    def _bounds(self, on: Array, nodes: Array | bool) -> tuple[Array, Array, Array]:
         """Which nodes may be used; and by node, end and budget: the totals it has, and those it may have."""
         circuit, has, may = self.circuit, [], []
         for budget in self.budgets:
@@ -79,7 +80,7 @@ class Totals:
             may.append([budget.low + beside[1], budget.high - beside[0]])
         have, allowed = np.array(has).T, np.array(may).T
         allowed = np.stack([np.maximum(have[:, 0], allowed[:, 0]), np.minimum(have[:, 1], allowed[:, 1])], 1)
-        usable = (allowed[:, 0] <= allowed[:, 1]).all(axis=1)
+        usable = (allowed[:, 0] <= allowed[:, 1]).all(axis=1) & nodes
         have[~usable] = allowed[~usable] = 0
         return usable, *(ends if ends.dtype == object else ends.astype(np.int64) for ends in (have, allowed))
 
@@ -90,6 +91,8 @@ class Totals:
 
         def fixed(nodes: Array) -> int | None:
             weight = self.ring.times.reduce(self.below[nodes], keepdims=True)
+            if weight.dtype == object and self.ring is spreads.COUNT and weight[0] < spreads.MOST_IN_INT64:
+                weight = weight.astype(np.int64)
             return self._add(FIXED, nodes.tolist(), Spread(lowest[nodes].sum(keepdims=True), weight))
 
         def part(node: int) -> int | None:
@@ -156,7 +159,7 @@ class Totals:
 
         def of(part: int) -> Array:
             if part not in around:
-                around[part] = np.full_like(parts[part].spread.weights, ring.zero)
+                around[part] = np.full(len(parts[part].spread.totals), ring.zero, found.dtype)
             return around[part]
 
         if self.root is not None:
@@ -189,7 +192,7 @@ class Totals:
         """Counting: the solutions with these ranks, as nodes, each one's solution, and its rank there."""
         assert self.root is not None
         spread, found = self.parts[self.root].spread, []
-        ends = spread.weights.cumsum()
+        ends = spread.weights.cumsum().astype(ranks.dtype)
         places = ends.searchsorted(ranks, side="right")
         waiting = {
             self.root: [
@@ -215,12 +218,15 @@ class Totals:
         if part.kind == EITHER:
             ways = [(member, 0, 1) for member in part.members]
         else:
-            ways = [(part.members[0], *way) for way in zip(*self.parts[part.members[1]].spread, strict=True)]
+            ways = [
+                (part.members[0], *way)
+                for way in zip(*(own.tolist() for own in self.parts[part.members[1]].spread), strict=True)
+            ]
         for member, shift, times in ways:
             limits.check()
             spread = self.parts[member].spread
             places, there = spread.find(totals - shift)
-            share = spread.weights[places] * there * times
+            share = (spread.weights[places] * there).astype(ranks.dtype) * times
             if (taken := ranks < share).any():
                 yield member, rows[taken], totals[taken] - shift, ranks[taken] // times
                 if part.kind == BOTH:

@@ -1,7 +1,6 @@
 import argparse
 
-from relcsp.cli import arguments, costs
-from relcsp.cli.printing import say_table
+from relcsp.cli import arguments, costs, rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,5 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    best = arguments.space_of(args).best(costs.costs_of(args), args.k, maximize=args.maximize)
-    say_table(best.columns, best.rows(), args.json)
+    space = arguments.space_of(args)
+    best = space.best(costs.costs_of(args), args.k, maximize=args.maximize)
+    rows.say_solutions(args, space, best.columns, best.rows())

@@ -16,28 +16,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    space = arguments.space_of(args)
+    space, cost = arguments.space_of(args), costs.costs_of(args)
     wishes = {name: value for text in args.like for name, value in arguments.choice_of(text, space).items()}
-    if (solution := space.closest(wishes, costs.costs_of(args))) is None:
+    if (solution := space.closest(wishes, cost)) is None:
         if args.json:
-            say_json({"status": "UNSAT", "solution": None, "changed": []})
+            say_json({"status": "UNSAT", "solution": None, "changed": [], "cost": None})
         else:
             say("There is no solution: `relcsp explain` says why.")
         return
-    changed = [name for name, wish in wishes.items() if not _grants(space, name, wish, solution[name])]
-    if args.json:
-        say_json({"status": "SAT", "solution": solution, "changed": changed})
-        return
-    instead = {
-        name: "|".join(wishes[name]) if isinstance(wishes[name], list) else wishes[name] for name in changed
+    texts = {name: wish if isinstance(wish, list) else [wish] for name, wish in wishes.items()}
+    changed = {
+        name: "|".join(own) for name, own in texts.items() if not _grants(space, name, own, solution[name])
     }
-    say_table(["variable", "value", "instead of"], [(n, v, instead.get(n, "")) for n, v in solution.items()])
+    total = cost and space.given(solution).best(cost).row(0)[-1]
+    if args.json:
+        say_json({"status": "SAT", "solution": solution, "changed": list(changed), "cost": total})
+        return
+    spellings = space.spellings
+    rows = [(n, spellings.get(n, {}).get(value, value), changed.get(n, "")) for n, value in solution.items()]
+    say_table(["variable", "value", "instead of"], rows)
+    if cost:
+        say(f"\ncost: {total}")
 
 
-def _grants(space: Space, name: str, wish: str | list[str], value: Value) -> bool:
+def _grants(space: Space, name: str, texts: list[str], value: Value) -> bool:
     """A wish is text, which the space knows how to read."""
+    if name not in space.variables:
+        return True
     free = space.without(name)
-    for text in wish if isinstance(wish, list) else [wish]:
+    for text in texts:
         with suppress(InputError):
             if free.given({name: text}).choices[name] == value:
                 return True

@@ -2,6 +2,7 @@ import argparse
 
 from relcsp.cli import arguments
 from relcsp.cli.printing import cell, say, say_json
+from relcsp.space.explaining import Explanation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,16 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     explanation = arguments.space_of(args).explain()
     if args.json:
-        nothing: dict[str, object] = {
-            "choices": {},
-            "constraints": [],
-            "give_up": {},
-            "rules": [],
-            "details": {},
-        }
-        say_json(
-            {"status": "UNSAT" if explanation else "SAT"} | (vars(explanation) if explanation else nothing)
-        )
+        say_json({"status": "UNSAT" if explanation else "SAT"} | vars(explanation or Explanation({}, [], {})))
     elif explanation:
         say("\n".join(map(cell, str(explanation).split("\n"))))
     else:

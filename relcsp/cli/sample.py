@@ -11,4 +11,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    rows.emit(args, lambda: arguments.space_of(args).samples(args.count, args.seed))
+    rows.emit_solutions(args, lambda space: space.samples(args.count, args.seed))

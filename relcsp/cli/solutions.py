@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from relcsp.cli import arguments, rows
 from relcsp.model.errors import note
+from relcsp.space.space import Space
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -21,13 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    def make() -> "pa.RecordBatchReader":
-        space, limit = arguments.space_of(args), args.limit
-        variables = arguments.variables_of(args, space)
+    def make(space: Space) -> "pa.RecordBatchReader":
+        variables, limit = arguments.variables_of(args, space), args.limit
         if limit is None and args.output is None and sys.stdout.isatty():
             limit = _MOST_ROWS_ON_A_TERMINAL
             if len(space.solutions(variables, limit + 1).read_all()) > limit:
                 note(f"at most {limit} are shown: for more, use --limit or --output")
         return space.solutions(variables, limit)
 
-    rows.emit(args, make)
+    rows.emit_solutions(args, make)

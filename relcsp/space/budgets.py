@@ -14,6 +14,7 @@ import numpy as np
 from relcsp.circuits import cheapest, tallies
 from relcsp.circuits.circuit import Circuit
 from relcsp.circuits.drawing import Lister, Sampler
+from relcsp.circuits.relaxing import promising
 from relcsp.circuits.spreads import COUNT, LEAST
 from relcsp.circuits.totals import Budget, Totals
 from relcsp.model import limits
@@ -24,7 +25,7 @@ from relcsp.space.answers import Held, Prices
 from relcsp.space.compiled import Compiled
 from relcsp.space.lazy import once
 
-_FEW_TOTALS = 2**14
+_FEW_TOTALS, _FEW_TOTALS_IN_ALL = 2**14, 2**22
 
 
 class WithinBudgets:
@@ -78,14 +79,16 @@ class WithinBudgets:
             return iter(found)
         if len(found := self._spending_all(prices, reduced, count)) == count:
             return iter(found)
-        return self._least(prices, self.budgets, keep=count).in_order(count)
+        nodes = promising(*self._state, prices, self.ceiling, count) if self.ceiling else True
+        return self._least(prices, self.budgets, keep=count, nodes=nodes).in_order(count)
 
     def _spending_all(self, prices: Prices, reduced: Prices, count: int) -> list[tuple[int, Array]]:
         """To spend the most, nothing beats spending the budget exactly, which few of the totals often do."""
         budget, *others = self.budgets
         if others or not _same(reduced, _opposite(budget.prices)) or budget.low > budget.high:
             return []
-        return list(self._least(prices, [budget._replace(low=budget.high)], most=_FEW_TOTALS).in_order(count))
+        most = min(_FEW_TOTALS, _FEW_TOTALS_IN_ALL // self._state[0].nodes + 2)
+        return list(self._least(prices, [budget._replace(low=budget.high)], most=most).in_order(count))
 
     def sampled(self, count: int, seed: int | None) -> Iterator[Array]:
         totals, solutions, generator = self._counted, self.count(), np.random.default_rng(seed)
@@ -130,9 +133,16 @@ class WithinBudgets:
     def _counted(self) -> Totals:
         return Totals(*self._state, self.budgets, COUNT, tallies.counts(*self._state))
 
-    def _least(self, prices: Prices, budgets: Sequence[Budget], keep: int = 0, most: int = 0) -> Totals:
+    def _least(
+        self,
+        prices: Prices,
+        budgets: Sequence[Budget],
+        keep: int = 0,
+        most: int = 0,
+        nodes: Array | bool = True,
+    ) -> Totals:
         below = cheapest.least(self._state[0], cheapest.input_prices(*self._state, prices))
-        return Totals(*self._state, budgets, LEAST, below, keep, most)
+        return Totals(*self._state, budgets, LEAST, below, keep, most, nodes)
 
 
 def _budget(bounded: Sum) -> Budget:

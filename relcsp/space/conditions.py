@@ -26,6 +26,8 @@ class Condition:
     sizes: tuple[int, ...] = ()
     tables: tuple[Constraint, ...] = ()
     budgets: tuple[Sum, ...] = ()
+    # The names of the costs whose totals it bounds outright.
+    costs: tuple[str, ...] = ()
 
     def shifted(self, first: int, by: int) -> "Condition":
         """With its own variables, from `first` on, moved to make room for those of others."""

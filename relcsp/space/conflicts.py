@@ -18,6 +18,8 @@ from relcsp.space.selection import Selection
 
 Item = TypeVar("Item")
 
+_FEW_CONSTRAINTS, _FEW_CELLS = 60, 50_000
+
 
 def minimal_conflict(items: Sequence[Item], solvable: Callable[[list[Item]], bool]) -> list[Item]:
     """Items that are unsolvable together, as all are, and each needed. Early items are preferred.
@@ -66,17 +68,24 @@ class Conflict:
         self.selection, compiled, own = selection, selection.compiled, len(selection.base.network.constraints)
         self.grouped = selection.shared.indexes.get(compiled.network, lambda: _Grouped(compiled.network, own))
         self.constraints = compiled.network.constraints
-        # Budgets bound sums over most variables, which a search this simple cannot refute.
-        self.index = None if selection.budgets else self.grouped.index
+        self.is_minimal = True
 
     def names(self) -> list[str]:
         """In the order in which they were stated."""
-        found = None
-        if self.index is not None:
+        selection, index, found = self.selection, self.grouped.index, None
+        needs_budgets = bool(selection.budgets) and selection.compiled.answers(selection.held).exists()
+        if index is not None and not needs_budgets:
             with suppress(TooLargeError):
-                found = self._by_refutations(self.index)
+                found = self._by_refutations(index)
         if found is None:
-            found = minimal_conflict(self._by_distance(), self._solvable)
+            found, budgets = self._by_distance(), [budget.name for budget in selection.base.extras.budgets]
+            cells = sum(constraint.table.cell_count for constraint in self.constraints)
+            if needs_budgets and (len(found) > _FEW_CONSTRAINTS or cells > _FEW_CELLS):
+                # A least total rests on dozens of constraints, and trying each means compiling again.
+                self.is_minimal = not self._solvable(budgets)
+                found = list(dict.fromkeys(budgets)) if self.is_minimal else found
+            if self.is_minimal:
+                found = minimal_conflict(found, self._solvable)
         return sorted(found, key=lambda name: self.grouped.named.get(name, [len(self.constraints)])[0])
 
     def domains(self, names: Iterable[str]) -> Callable[[int], Array]:

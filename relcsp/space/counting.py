@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
-from relcsp.model.errors import UnsupportedError, note, some_of
-from relcsp.model.values import rounded
+from relcsp.model import limits
+from relcsp.model.errors import LimitError, UnsupportedError, note, some_of
+from relcsp.model.values import counted, rounded
 from relcsp.space.selection import Selection
+
+_SECONDS_TO_SHOW = 2
 
 
 def asked(
@@ -36,6 +40,14 @@ def count(selection: Selection, variables: Iterable[str] | None, free: bool, sta
     return total if free or not total else total // factor
 
 
+def in_words(selection: Selection) -> str:
+    """For showing a space, which should never keep anyone waiting for the totals under a budget."""
+    with suppress(LimitError), limits.within(_SECONDS_TO_SHOW if selection.budgets else None):
+        return counted(selection.answers.count(), "solution")
+    limits.check()
+    return "solutions not counted"
+
+
 def _count_projected(selection: Selection, numbers: list[int], stats: dict[str, Any]) -> int:
     from relcsp.counting.projected import count_projected, is_for_search
 
@@ -50,8 +62,8 @@ def _count_projected(selection: Selection, numbers: list[int], stats: dict[str, 
 def _free_factor(selection: Selection, numbers: list[int] | None, noted: bool) -> int:
     """What the variables in no constraint multiply the count by."""
     variables, positions = selection.codebook.variables, selection.positions
-    counted = set(selection.numbers(None) if numbers is None else numbers)
-    idle = [number for number in selection.free_variables() if number in counted]
+    included = set(selection.numbers(None) if numbers is None else numbers)
+    idle = [number for number in selection.free_variables() if number in included]
     factor = math.prod(len(positions[n]) if n in positions else variables[n].domain.size for n in idle)
     if noted and numbers is None and factor > 1:
         names = some_of([variables[number].name for number in idle])

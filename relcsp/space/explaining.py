@@ -1,6 +1,6 @@
 """Why choices are impossible, and which to give up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
 from itertools import combinations
@@ -14,6 +14,8 @@ from relcsp.space.choices import as_values
 from relcsp.space.closest import closest, missed
 from relcsp.space.conditions import Condition
 from relcsp.space.conflicts import Conflict, minimal_conflict
+from relcsp.space.costs import Costs
+from relcsp.space.pricing import best
 from relcsp.space.selection import Selection
 
 # A chosen variable's number, or a rule.
@@ -29,7 +31,8 @@ class Explanation:
 
     `give_up` is a smallest set of all the choices whose removal leaves a solution, or None if none does.
     In both, a rule that was given to `Space.where` is a key with the value True, and is listed in `rules`.
-    `details` quotes a constraint, or says where it was written.
+    `details` quotes a constraint or says where it was written, and for a budget what the total would be.
+    Where a budget is to blame in a large problem, `constraints` has them all and `is_minimal` is false.
     """
 
     choices: dict[str, Any]
@@ -37,12 +40,13 @@ class Explanation:
     give_up: dict[str, Any] | None
     rules: list[str] = field(default_factory=list, compare=False)
     details: dict[str, str] = field(default_factory=dict, compare=False)
+    is_minimal: bool = True
 
     def __str__(self) -> str:
-        listed = "".join(
-            f"\n  - {name} ({self.details[name]})" if name in self.details else f"\n  - {name}"
-            for name in self.constraints
-        )
+        quoted = (f"{n} ({self.details[n]})" if n in self.details else n for n in self.constraints)
+        shown = list(quoted) if self.is_minimal else [f"the {len(self.constraints):,} constraints together"]
+        shown += (self.details[rule] for rule in self.rules if rule in self.details and rule in self.choices)
+        listed = "".join(f"\n  - {line}" for line in shown)
         if self.give_up is None and not listed:
             return "There is no solution, whatever is chosen."
         if self.give_up is None:
@@ -85,15 +89,31 @@ def explain(selection: Selection, constraints: bool = True) -> Explanation | Non
     demands: list[Demand] = [*selection.choices, *selection.conditions]
     blamed = minimal_conflict(demands, lambda some: _only(selection, some).exists())
     give_up = _fewest_to_drop(selection, demands, blamed) if blamed else []
-    names, details = list[str](), dict[str, str]()
+    core, names, is_minimal = _only(selection, blamed), list[str](), True
+    details = {
+        condition.name: totals for condition in core.conditions if (totals := _totals(core, condition))
+    }
     if constraints:
-        conflict = Conflict(_only(selection, blamed))
-        names = conflict.names()
-        details = {name: detail for name in names if (detail := _detail(conflict, name, names))}
-    rules = [
-        demand.name for demand in demands if isinstance(demand, Condition) and demand in (*blamed, *give_up)
-    ]
-    return Explanation(_named(selection, blamed), names, _named(selection, give_up) or None, rules, details)
+        conflict = Conflict(core)
+        names, is_minimal = conflict.names(), conflict.is_minimal
+        details |= {
+            name: detail for name in names if is_minimal and (detail := _detail(conflict, name, names))
+        }
+    rules = [condition.name for condition in selection.conditions if condition in (*blamed, *give_up)]
+    dropped = _named(selection, give_up) or None
+    return Explanation(_named(selection, blamed), names, dropped, rules, details, is_minimal)
+
+
+def _totals(core: Selection, condition: Condition) -> str:
+    """What the costs that a rule bounds would come to without it."""
+    others, found = replace(core, conditions=tuple(c for c in core.conditions if c is not condition)), []
+    for cost in () if others.budgets else condition.costs:
+        ends = []
+        for maximize in (False, True):
+            (total,), places, _ = best(others, cost, 1, maximize)
+            ends.append(Costs(places).amount(total))
+        found.append(f"{cost} would be {ends[0]}" + f" to {ends[1]}" * (ends[0] != ends[1]))
+    return "; ".join(found)
 
 
 def _only(selection: Selection, demands: Sequence[Demand]) -> Selection:
@@ -130,17 +150,28 @@ def _detail(conflict: Conflict, name: str, names: list[str]) -> str:
         return _quoted(conflict.selection, tables[0]) if len(tables) == 1 and " " not in name else ""
     place = source.place
     if source.rows is not None and len(tables) == 1 and len(names) <= _MOST_TO_LOCATE:
-        domain = conflict.domains(other for other in names if other != name)
-        scope, table = tables[0].scope, tables[0].table
-        rows = np.ones(len(table), bool)
-        # No row of an allowed table fits: show those that fit the earliest choices, as far as any do.
-        order = {variable: place for place, variable in enumerate(conflict.selection.held)}
-        for column in sorted(range(len(scope)), key=lambda column: order.get(scope[column], len(order))):
-            if (fewer := rows & table.touching(column, domain(scope[column]))).any():
-                rows = fewer
+        domains = conflict.domains(other for other in names if other != name)
+        rows = _rows_at_fault(tables[0], domains, list(conflict.selection.held))
         if tables[0].forbidden or not rows.all():
             place += f", {_numbered(source.rows[rows])}"
     return "; ".join(part for part in (source.text, place) if part and part != name)
+
+
+def _rows_at_fault(constraint: Constraint, domains: Callable[[int], Array], chosen: list[int]) -> Array:
+    """The forbidden rows that take in all that is left, or else some of it.
+
+    No allowed row fits, so of those it is the rows that fit the earliest choices, as far as any do.
+    """
+    scope, table, forbidden, _ = constraint
+    order = {variable: place for place, variable in enumerate(chosen)}
+    rows, covering = np.ones(len(table), bool), np.full(len(table), forbidden)
+    for column in sorted(range(len(scope)), key=lambda column: order.get(scope[column], len(order))):
+        domain, (holders, codes) = domains(scope[column]), table.pairs(column)
+        held = np.bincount(holders[domain[codes]], minlength=len(table))
+        covering &= held == domain.sum()
+        if (fewer := rows & (held > 0)).any():
+            rows = fewer
+    return covering if covering.any() else rows
 
 
 def _quoted(selection: Selection, constraint: Constraint) -> str:

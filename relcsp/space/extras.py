@@ -10,6 +10,7 @@ import numpy as np
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import Model
+from relcsp.model.far import FarRows
 from relcsp.model.lookups import Lookup
 from relcsp.model.network import Network, Sum
 from relcsp.model.rows import Rows
@@ -60,6 +61,8 @@ def extras_of(model: Model, network: Network, codebook: Codebook, budgets: tuple
     sources = {name: Source(place.where) for name, place in model.places.items()}
     coded = {c.name: c for c in network.constraints if c.name in sources} if sources else {}
     for listing in model.listings:
+        if isinstance(listing.rows, FarRows):
+            continue  # Its rows are in no order.
         place, constraint = model.places.get(listing.name), coded.get(listing.name)
         if place and constraint and 0 < len(place.rows) == stated_rows[listing.name] <= _MOST_ROWS_TO_NUMBER:
             rows = np.asarray(place.rows)

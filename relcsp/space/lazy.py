@@ -1,10 +1,13 @@
 """Work that is put off until it is needed, and then kept."""
 
 import importlib
-from collections.abc import Callable, Hashable
+import time
+from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-__all__ = ["Recent", "once", "pa", "pl"]
+from relcsp.model import limits
+
+__all__ = ["Recent", "once", "pa", "pl", "timed"]
 
 Result = TypeVar("Result")
 
@@ -26,6 +29,21 @@ if TYPE_CHECKING:
     import pyarrow as pa
 else:
     pl, pa = _Module("polars"), _Module("pyarrow")
+
+
+def timed(batches: Iterator[Result]) -> Iterator[Result]:
+    """Held to the time limit that is in force now, whenever they are read."""
+    deadline = limits.current().deadline
+
+    def read() -> Iterator[Result]:
+        while True:
+            with limits.within(max(deadline - time.monotonic(), 0)):
+                batch = next(batches, None)
+            if batch is None:
+                return
+            yield batch
+
+    return read()
 
 
 class once(Generic[Result]):

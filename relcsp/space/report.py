@@ -10,7 +10,7 @@ from typing import Any
 
 from relcsp.model.errors import LimitError
 from relcsp.model.values import counted, rounded
-from relcsp.space import values
+from relcsp.space import counting, values
 from relcsp.space.choices import as_text, as_values
 from relcsp.space.selection import Selection
 from relcsp.space.views import Inspection
@@ -31,9 +31,7 @@ def summary(selection: Selection) -> str:
         shown = escape(", ".join(map(as_text, own[:_MOST_VALUES_SHOWN])))
         shown += _more(len(own) - _MOST_VALUES_SHOWN)
         rows.append((escape(name), f"<b>{shown}</b>" if name in chosen else shown))
-    heading = (
-        f"{counted(selection.answers.count(), 'solution')} of {counted(len(codebook.visible), 'variable')}"
-    )
+    heading = f"{counted(len(codebook.visible), 'variable')}, {counting.in_words(selection)}"
     rest = _more(len(codebook.visible) - len(rows))
     table = _html_table(["variable", "values left"], rows + [(rest, "")] * bool(rest))
     return f"<p><b>Space</b>: {heading}</p>{_demands(selection)}{table}"

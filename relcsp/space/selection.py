@@ -1,6 +1,6 @@
 """Some of a compiled problem's solutions: those that choices and conditions leave."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
@@ -144,6 +144,11 @@ class Selection:
 
     def exists(self) -> bool:
         return auto.solve(self.network, {}) is not None if self.searches else self.answers.exists()
+
+    def listed(self, limit: int | None) -> Iterator[Array]:
+        if self.base.lists_by_search:
+            return replace(self.base, network=self.network).searched([], limit)
+        return self.answers.listed(limit)
 
     def optimum(self, prices: Prices) -> tuple[int, Array] | None:
         """A solution with the least total, as (total, codes)."""

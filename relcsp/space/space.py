@@ -20,7 +20,7 @@ from relcsp.space.compiled import Compiled
 from relcsp.space.costs import Amount
 from relcsp.space.explaining import Explanation, explain
 from relcsp.space.extras import looked_up, unused
-from relcsp.space.lazy import once, pa, pl
+from relcsp.space.lazy import once, pa, pl, timed
 from relcsp.space.linting import Findings, lint
 from relcsp.space.selection import Selection
 
@@ -166,26 +166,32 @@ class Space:
             limits.reserve(8 * int(n) * len(batches.schema), "the sample")
             return frame(batches.read_all())
 
-    def samples(self, n: int, seed: int | None = None) -> "pa.RecordBatchReader":
-        """The rows of `sample`, in batches of bounded size."""
+    def samples(
+        self, n: int, seed: int | None = None, *, time_limit: float | None = None
+    ) -> "pa.RecordBatchReader":
+        """The rows of `sample`, in batches of bounded size. The time limit runs until the last is read."""
         n, seed = whole(n, "the number of samples"), None if seed is None else whole(seed, "the seed")
-        return self._reader(self._selection.answers.sampled(n, seed))
+        with limits.within(time_limit):
+            return self._reader(timed(self._selection.answers.sampled(n, seed)))
 
     def solutions(
-        self, variables: Iterable[str] | None = None, limit: int | None = None
+        self,
+        variables: Iterable[str] | None = None,
+        limit: int | None = None,
+        *,
+        time_limit: float | None = None,
     ) -> "pa.RecordBatchReader":
-        """Every solution, or every combination of some variables, once, in batches of bounded size."""
+        """Every solution, or every combination of some variables, once, in batches as for `samples`."""
         from relcsp.space.output import reader
 
         selection, limit = self._selection, None if limit is None else whole(limit, "limit")
-        if variables is None and self._compiled.lists_by_search:
-            return self._reader(replace(self._compiled, network=selection.network).searched([], limit))
-        if variables is None:
-            return self._reader(selection.answers.listed(limit))
-        if not (numbers := selection.numbers(variables)):
-            raise InputError("name at least one variable")
-        projected, carriers = selection.projected(numbers)
-        batches = projected.answers({}).listed(limit)
+        with limits.within(time_limit):
+            if variables is None:
+                return self._reader(timed(selection.listed(limit)))
+            if not (numbers := selection.numbers(variables)):
+                raise InputError("name at least one variable")
+            projected, carriers = selection.projected(numbers)
+            batches = timed(projected.answers({}).listed(limit))
         return reader(self._codebook, numbers, (dict(zip(carriers, b, strict=False)) for b in batches))
 
     def best(
@@ -279,11 +285,14 @@ class Space:
         with limits.within(time_limit):
             return lint(self._selection)
 
-    def sql(self, query: str | None = None, /, **frames: Any) -> "pl.DataFrame":
+    def sql(
+        self, query: str | None = None, /, *, time_limit: float | None = None, **frames: Any
+    ) -> "pl.DataFrame":
         """Run a query on the inspection views, such as `nodes`, and on your frames by name."""
         from relcsp.space.output import frame
 
-        return frame(self._inspection.query(frames.pop("query", "") if query is None else query, frames))
+        with limits.within(time_limit):
+            return frame(self._inspection.query(frames.pop("query", "") if query is None else query, frames))
 
     def sql_batches(self, query: str) -> "pa.RecordBatchReader":
         """The rows of `sql`, as Arrow."""
@@ -309,10 +318,10 @@ class Space:
         save(path, self._selection, inspection, whole)
 
     def __repr__(self) -> str:
-        variables, solutions = len(self._codebook.visible), self._selection.answers.count()
+        sizes = f"{counted(len(self._codebook.visible), 'variable')}, {counting.in_words(self._selection)}"
         given = f", given {self.choices}" if self._choices else ""
         rules = f", where {' and '.join(map(repr, self.rules))}" if self.rules else ""
-        return f"Space({counted(variables, 'variable')}, {counted(solutions, 'solution')}{given}{rules})"
+        return f"Space({sizes}{given}{rules})"
 
     def _repr_html_(self) -> str:
         from relcsp.space.report import summary

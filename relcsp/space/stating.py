@@ -44,8 +44,10 @@ def _coded(whole: Selection, text: str) -> Condition:
         coder.add(rules.stated(rest, known, "#where"))
     # Rules and chosen variables share the keys of an explanation.
     name = f"({rule.name})" if rule.name in base.codebook.visible else rule.name
-    tables, sums = (tuple(c._replace(name=name) for c in own) for own in (coder.tables, coder.budgets))
-    return Condition(name, text, coder.narrowed, tuple(coder.sizes), tables, sums)  # type: ignore[arg-type]
+    tables = tuple(table._replace(name=name) for table in coder.tables)
+    sums = tuple(bounded._replace(name=name) for bounded in coder.budgets)
+    costs = tuple(dict.fromkeys(budget.cost for budget in budgets))
+    return Condition(name, text, coder.narrowed, tuple(coder.sizes), tables, sums, costs)
 
 
 class _Coder:

@@ -16,7 +16,6 @@ import relcsp
 from relcsp.circuits import spreads
 from relcsp.engines.connection import literal, quoted
 from relcsp.space import making, refuting
-from relcsp.space.diffing import diff
 from tests.problems import as_sorted, pigeons, problems
 
 pytestmark = pytest.mark.filterwarnings("ignore::relcsp.Note")
@@ -358,6 +357,6 @@ def test_notebooks_show_users_text_as_text():
     problem = relcsp.Problem()
     problem.allow([("<i>", 1), ("b", 2)], ["<u>", "n"], name="<s>")
     space = problem.compile().given({"<u>": "<i>"})
-    for shown in (space, space.explain({"n": 2}), space.lint(), diff(space, problem)):
+    for shown in (space, space.explain({"n": 2}), space.lint(), relcsp.diff(space, problem)):
         page = shown._repr_html_()
         assert "&lt;u&gt;" in page and not any(tag in page for tag in ("<u>", "<i>", "<s>"))

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 
 import relcsp
 from relcsp.space import diffing
-from relcsp.space.diffing import diff
 from tests.problems import problems
 
 pytestmark = pytest.mark.filterwarnings("ignore::relcsp.Note")
@@ -39,7 +38,7 @@ def test_diff(known):
     old, new = edited(known), edited(known)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(diffing, "_TRIES", 1)
-        found = diff(old.problem(), new.problem().compile())
+        found = relcsp.diff(old.problem(), new.problem().compile())
     shared = [name for name in new.domains if name in old.domains]
     before, after = ({tuple(s[name] for name in shared) for s in side.solutions} for side in (old, new))
     assert (found.gained, found.lost, found.kept) == (
@@ -83,7 +82,7 @@ def test_a_diff_in_words():
         frames([("road", 52), ("road", 56), ("city", 52)]),
         frames([("road", 52), ("road", 56), ("city", 48)]),
     )
-    assert str(diff(old, new)).split("\n") == [
+    assert str(relcsp.diff(old, new)).split("\n") == [
         "1 configuration gained, 1 lost, 4 kept.",
         "Became possible: size = 48",
         "Constraints changed: frames",
@@ -92,11 +91,11 @@ def test_a_diff_in_words():
         "Lost, for example: model = city, size = 52, colour = red",
         "  which is now excluded by: frames",
     ]
-    assert not diff(old, frames([("city", 52), ("road", 56), ("road", 52)]))
+    assert not relcsp.diff(old, frames([("city", 52), ("road", 56), ("road", 52)]))
 
 
 def test_numbers_match_their_text_when_a_word_joins_them():
-    found = diff(frames([("road", 52), ("city", 56)]), frames([("road", "52"), ("city", "XL")]))
+    found = relcsp.diff(frames([("road", 52), ("city", 56)]), frames([("road", "52"), ("city", "XL")]))
     assert (found.gained, found.lost, found.kept, found.became_possible) == (1, 1, 2, {"size": ["XL"]})
 
 
@@ -106,7 +105,7 @@ def test_choices_rules_and_very_large_domains_are_compared_too():
         problem.variable("serial", range(count))
         return problem.compile()
 
-    found = diff(serials(10**6), serials(10**6 + 2).where("size < 55"))
+    found = relcsp.diff(serials(10**6), serials(10**6 + 2).where("size < 55"))
     assert (found.gained, found.lost, found.kept) == (2, 10**6, 10**6)
     assert found.became_possible == {"serial": [10**6, 10**6 + 1]}
     assert (found.gained_reasons, found.lost_reasons) == (["domain of serial"], ["where size < 55"])
@@ -123,6 +122,6 @@ def test_long_budgets_are_compared():
         return problem
 
     old, new = shop(90_000), shop(90_100)
-    found = diff(old, new)
+    found = relcsp.diff(old, new)
     assert (found.gained, found.lost) == (new.count() - old.count(), 0)
     assert found.changed_constraints == found.gained_reasons == old.check(found.gained_example) == ["budget"]
