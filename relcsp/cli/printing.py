@@ -70,7 +70,7 @@ class Columns:
         texts = list(map(_cells, columns))
         if self.widths is None:
             texts = [[name, *own] for name, own in zip(self.header, texts, strict=True)]
-            self.widths = [max(map(_width, own)) for own in texts]
+            self.widths = [max(map(len if "".join(own).isascii() else _width, own)) for own in texts]
             self.numeric = [bool(own) and set(map(type, own)) <= _NUMBERS for own in columns]
             for own, width in zip(texts, self.widths, strict=True):
                 own.insert(1, "-" * width)

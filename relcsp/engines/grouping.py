@@ -61,9 +61,10 @@ class Keys:
     def of(self, data: Array) -> Array:
         if data.size <= _FEW_CELLS:
             return self.shares(data).sum(axis=0, dtype=np.uint64)
-        keys = np.zeros(data.shape[1], np.uint64)
-        for lane in range(len(data)):
-            keys += self.shares(data, slice(lane, lane + 1))[0]
+        keys, step = np.zeros(data.shape[1], np.uint64), _FEW_CELLS // data.shape[1] + 1
+        for lane in range(0, len(data), step):
+            shares = self.shares(data, slice(lane, lane + step))
+            keys += shares[0] if step == 1 else shares.sum(axis=0, dtype=np.uint64)
         return keys
 
     def groups(self, keys: Array, data: Array, ignored: range = range(0)) -> tuple[Array, Array]:

@@ -14,6 +14,8 @@ from relcsp.model.rows import Column
 from relcsp.model.values import ANY, plain_value, value_array
 
 _COLLECTIONS = (set, frozenset, list, tuple, range, np.ndarray)
+# Arrow sorts more of them sooner, though its functions take a while to import.
+_MOST_TEXTS_TO_SORT = 50_000
 
 
 def from_python(cells: Sequence[Any], where: str) -> Column:
@@ -62,7 +64,45 @@ def from_arrow(array: Any, where: str) -> Column:
         return from_numpy(as_numpy(array), where)
     if _is_list(array.type):
         return _from_lists(array, where)
+    if is_text(array.type) and (column := _from_text(array)) is not None:
+        return column
     return _from_distinct(*_distinct_cells(array, where), where)
+
+
+def is_text(kind: Any) -> bool:
+    import pyarrow as pa
+
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _from_text(array: Any) -> Column | None:
+    """With no Python code for each value, as ids have very many. None if there is something to refuse."""
+    import pyarrow as pa
+
+    array = without_views(array)
+    coded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
+    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+    if coded.dictionary.null_count:
+        return None
+    used, texts = Column.of(as_numpy(coded.indices)), coded.dictionary
+    try:
+        values = np.array(texts.to_pylist(), object)[used.values]
+    except UnicodeError:
+        return None
+    if len(values) <= _MOST_TEXTS_TO_SORT:
+        order = values.argsort()
+    else:
+        import pyarrow.compute as pc
+
+        from relcsp.engines.arrow import arrow_array
+
+        order = as_numpy(pc.sort_indices(texts.take(arrow_array(used.values)))).astype(np.int64)
+    values, codes = values[order], np.empty(len(order), code_type(len(order)))
+    # A dictionary may have a text twice.
+    is_first = np.append(True, values[1:] != values[:-1])
+    codes[order] = is_first.cumsum() - 1
+    return Column(values[is_first], codes[used.cells])
 
 
 def _distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:
@@ -100,7 +140,9 @@ def as_numpy(array: Any) -> Array:
 
     if pa.types.is_boolean(array.type):
         return as_numpy(array.cast(pa.uint8())).view(bool)
-    return np.from_dlpack(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+    if isinstance(array, pa.ChunkedArray):
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    return np.from_dlpack(array)
 
 
 def scalar(item: Any) -> Any:

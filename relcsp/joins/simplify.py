@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from relcsp.model.table import Table
 # Larger tables are left to the joins, which filter them anyway.
 _MOST_ROWS = 300_000
 _MOST_TUPLES_TO_COMPLEMENT = 2**14
+_FEW_COLUMNS, _MOST_CELLS_AT_ONCE = 32, 2**24
 
 # One byte for each value: bytes are hashable, so like constraints in like states are revised once.
 Domain = bytes
@@ -192,8 +194,11 @@ class _Simplifier:
             return None
         if (table, domains) not in self.rewrites:
             limits.check()
-            narrowed = table.within([np.frombuffer(domain, bool) for domain in domains]).projected(columns)
-            every = math.prod(domain.count(1) for domain in domains)
+            is_whole = 0 not in b"".join(domains)
+            narrowed = table if is_whole else table.within([np.frombuffer(own, bool) for own in domains])
+            narrowed = narrowed.projected(columns)
+            # No table has the tuples of more than 64 open variables.
+            every = math.prod(domains[column].count(1) for column in columns[:64])
             self.rewrites[table, domains] = None if _holds_every_tuple(narrowed, every) else narrowed
         if (narrowed_table := self.rewrites[table, domains]) is None:
             return None
@@ -202,6 +207,8 @@ class _Simplifier:
 
 def _supported(table: Table, domains: tuple[Domain, ...]) -> list[Domain]:
     """What is left of each domain, or nothing if the table has no tuple within them."""
+    if table.is_plain and table.arity > _FEW_COLUMNS and table.cell_count <= _MOST_CELLS_AT_ONCE:
+        return _supported_at_once(table, domains)
     flags = [np.frombuffer(domain, bool) for domain in domains]
     if not len(met := table.meeting(flags)):
         return []
@@ -215,6 +222,15 @@ def _supported(table: Table, domains: tuple[Domain, ...]) -> list[Domain]:
             used[:size] &= flags[column]
         left.append(used[:size].tobytes())
     return left
+
+
+def _supported_at_once(table: Table, domains: tuple[Domain, ...]) -> list[Domain]:
+    """For a wide, plain table, with all its columns' values numbered together."""
+    flags, ends = np.frombuffer(b"".join(domains), bool), np.cumsum([0, *table.sizes])
+    values, used = table.cells + ends[:-1, None], np.zeros(len(flags), bool)
+    used[values[:, flags[values].all(axis=0)]] = True
+    left = used.tobytes()
+    return [left[start:end] for start, end in pairwise(ends.tolist())] if used.any() else []
 
 
 def _holds_every_tuple(table: Table, every: int) -> bool:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.formats.columns import as_numpy, from_arrow, without_views
+from relcsp.formats.columns import as_numpy, from_arrow, is_text, without_views
 from relcsp.formats.source import plain_name, read_bytes
 from relcsp.formats.tables.sheet import Cells, Sheet
 from relcsp.model import limits
 from relcsp.model.errors import InputError, UnsupportedError, note
 from relcsp.tabulation.bounds import InputLimits
+
+_MANY_ROWS, _CELLS_AT_ONCE = 50_000, 2**20
 
 
 def read_parquet(path: Path, bounds: InputLimits) -> Sheet:
@@ -25,10 +27,24 @@ def read_parquet(path: Path, bounds: InputLimits) -> Sheet:
         names = parquet.schema_arrow.names
         if len(set(names)) < len(names):
             return _sheet(parquet.read(), str(path))
-        # A column at a time, since its codes take far less room than its values.
-        header = [name for name in names if not is_row_index(name)]
-        columns = [cells_of(parquet.read([name]).column(name), str(path), name) for name in header]
+        if parquet.metadata.num_rows > _MANY_ROWS:
+            parquet = pq.ParquetFile(file, metadata=parquet.metadata, read_dictionary=_repetitive(parquet))
+        # A few columns at a time, since their codes take far less room than their values.
+        header, columns = [name for name in names if not is_row_index(name)], list[Cells]()
+        step = _CELLS_AT_ONCE // (parquet.metadata.num_rows + 100) + 1
+        for start in range(0, len(header), step):
+            some = parquet.read(own := header[start : start + step], use_threads=False)
+            by_name = dict(zip(some.column_names, some.columns, strict=True))
+            columns += (cells_of(by_name[name], str(path), name) for name in own)
         return _checked(Sheet(str(path), header, columns, range(1, parquet.metadata.num_rows + 1), False))
+
+
+def _repetitive(parquet: Any) -> list[str]:
+    """The columns of text that the file itself keeps as small dictionaries."""
+    group, texts = parquet.metadata.row_group(0), {f.name for f in parquet.schema_arrow if is_text(f.type)}
+    chunks = map(group.column, range(group.num_columns))
+    small = (c for c in chunks if c.has_dictionary_page and c.total_uncompressed_size < 4 * c.num_values)
+    return [chunk.path_in_schema for chunk in small if chunk.path_in_schema in texts]
 
 
 def read_arrow(path: Path, bounds: InputLimits) -> Sheet:
@@ -124,11 +140,22 @@ def _checked(sheet: Sheet) -> Sheet:
     return sheet
 
 
+def _is_full(array: Any) -> bool:
+    """Whether a column without nulls surely has no other empty cell: a NaN, or a null in its dictionary."""
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(array.type):
+        chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
+        return is_text(array.type) and not any(chunk.dictionary.null_count for chunk in chunks)
+    return pa.types.is_integer(array.type) or is_text(array.type)
+
+
 def cells_of(array: Any, where: str, name: str) -> Cells:
     limits.check()
     array.validate(full=True)
     place = f"{where}, column {name!r}"
-    empty = as_numpy(array.is_null(nan_is_null=True)) if len(array) else np.zeros(0, bool)
+    may_be_empty = len(array) and (array.null_count or not _is_full(array))
+    empty = as_numpy(array.is_null(nan_is_null=True)) if may_be_empty else np.zeros(0, bool)
     if not empty.any():
         return Cells(from_arrow(array, place))
     import pyarrow.compute as pc
