@@ -16,6 +16,7 @@ SUITES = [
     "questions",
     "covering",
     "feature_models",
+    "rules",
     "serving",
     "overruns",
     "scale",
