@@ -38,8 +38,27 @@ def encode_deferring(model: Model) -> tuple[Network, Codebook]:
 
 def domains(model: Model) -> dict[str, Domain]:
     """Every variable's domain: the declared one, or the values that the tables give it."""
-    columns = _columns_by_variable(model)
-    return {name: domain or _domain(name, columns[name]) for name, domain in model.domains.items()}
+    return _domains(model, _columns_by_variable(model))
+
+
+def _domains(model: Model, columns: dict[str, dict[Column, bool]]) -> dict[str, Domain]:
+    """Variables that are given the same values share their domain."""
+    found: dict[str, Domain] = {}
+    shared: dict[object, Domain] = {}
+    for name, domain in model.domains.items():
+        if domain is None or not len(found) % 1024:
+            limits.check()
+        if domain is None:
+            is_far = any(isinstance(column, FarColumn) for column in columns[name])
+            key = (
+                name
+                if is_far
+                else frozenset((c.likeness(), is_allowed) for c, is_allowed in columns[name].items())
+            )
+            if (domain := shared.get(key)) is None:
+                domain = shared[key] = _domain(name, columns[name])
+        found[name] = domain
+    return found
 
 
 def _columns_by_variable(model: Model) -> dict[str, dict[Column, bool]]:
@@ -58,7 +77,6 @@ def _columns_by_variable(model: Model) -> dict[str, dict[Column, bool]]:
 
 def _domain(name: str, columns: dict[Column, bool]) -> Domain:
     """Of a variable that is not declared."""
-    limits.check()
     if (span := _span(columns)) is not None:
         return span
     given = [column.values for column in columns if len(column.values)]
@@ -98,7 +116,7 @@ class _Encoder:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.columns = _columns_by_variable(model)
-        self.numbers = {name: number for number, name in enumerate(model.domains)}
+        self.numbers: dict[str, int] = {}
         self.variables: list[Variable] = []
         self.extras: list[int] = []
         self.priced = {name for name, _ in model.goal.terms} if model.goal else set()
@@ -111,7 +129,11 @@ class _Encoder:
         self.codings: list[object] = []
 
     def run(self) -> tuple[Network, Codebook]:
-        self.variables = [self._variable(name, domain) for name, domain in self.model.domains.items()]
+        for name, domain in _domains(self.model, self.columns).items():
+            if not len(self.variables) % 1024:
+                limits.check()
+            self.numbers[name] = len(self.variables)
+            self.variables.append(self._variable(name, domain))
         self.codings = [id(v.rest.mentioned) if v.rest else v.domain for v in self.variables]
         structural, self.constraints = self.constraints, []
         for done, listing in enumerate(self.model.listings):
@@ -134,19 +156,19 @@ class _Encoder:
                 distincts.append(Distinct(scope, stated.labels, stated.name))
         return tuple(sums), tuple(distincts)
 
-    def _variable(self, name: str, declared: Domain | None) -> Variable:
-        domain, rest = declared or _domain(name, self.columns[name]), None
+    def _variable(self, name: str, domain: Domain) -> Variable:
+        rest = None
         if not domain.size:
             self.constraints.append(Constraint((self.numbers[name],), Table.of([], [1])))
         elif domain.size > MOST_UNMENTIONED and not self._needs_every_value(name, domain):
-            columns = tuple(self.columns[name])
+            columns, declared = tuple(self.columns[name]), self.model.domains[name]
             if (key := (domain, frozenset(columns))) not in self.rests:
                 self.rests[key] = (
                     rest_of(domain, columns) if declared or any(c.ranges for c in columns) else None
                 )
             if rest := self.rests[key]:
                 rest, sizes, constraints = spelled(
-                    rest, self.numbers[name], len(self.numbers) + len(self.extras)
+                    rest, self.numbers[name], len(self.model.domains) + len(self.extras)
                 )
                 self.extras += sizes
                 self.constraints += constraints
@@ -165,7 +187,7 @@ class _Encoder:
 
     def _extra(self, size: int) -> int:
         self.extras.append(size)
-        return len(self.numbers) + len(self.extras) - 1
+        return len(self.model.domains) + len(self.extras) - 1
 
     def _add(self, listing: Listing) -> None:
         name, names, rows, forbidden = listing
@@ -205,7 +227,7 @@ class _Encoder:
         return table if keep is None else table.take(keep)
 
     def _lookup(self, column: Column, number: int) -> "_Lookup":
-        key = (id(column.values), id(column.sets), self.codings[number])
+        key = (column.likeness(), self.codings[number])
         if (found := self.lookups.get(key)) is None:
             limits.check()
             codes, sets = _code_cells(column, self.variables[number])

@@ -18,6 +18,7 @@ SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
 # A cell with a longer range than this keeps its ranges.
 _MOST_WRITTEN_OUT = 64
 _MOST_HASHED = 2**10
+_MANY_COLUMNS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,12 @@ class Column:
         """The sets that are ranges."""
         return [members for members in self.sets if isinstance(members, Ranges)]
 
+    def likeness(self) -> object:
+        """Equal for columns that are sure to have the same values and sets."""
+        if self.sets or len(self.values) > _MOST_WRITTEN_OUT:
+            return id(self.values), id(self.sets)
+        return self.values.dtype.kind, *self.values.tolist()
+
     def position(self, value: Value) -> int:
         """Where the value is in `values`, or -1."""
         if type(value) in (int, str) and len(self.values) <= _MOST_HASHED:
@@ -167,6 +174,19 @@ def _without_ranges(group: Collection[tuple[type, Any]], where: str) -> frozense
     return frozenset([*(entry for entry in group if entry[0] is not range), *listed])
 
 
+def _alike_columns(matrix: Array) -> tuple[Column, ...] | None:
+    """Many columns of a few small integers, coded together wherever they have the same values."""
+    if matrix.dtype.kind != "i" or not matrix.size or int(matrix.max()) - (low := int(matrix.min())) >= 64:
+        return None
+    offsets = np.ascontiguousarray((matrix - low).T, np.uint8)
+    occurs = np.zeros((len(offsets), 64), bool)
+    np.put_along_axis(occurs, offsets, True, axis=1)
+    cells = np.take_along_axis(occurs.cumsum(axis=1, dtype=np.uint8) - 1, offsets, axis=1)
+    _, firsts, kinds = np.unique(np.packbits(occurs, axis=1).view(np.uint64), True, True)
+    values = [occurs[first].nonzero()[0] + low for first in firsts.tolist()]
+    return tuple(map(Column, map(values.__getitem__, kinds.ravel().tolist()), cells))
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Rows may repeat and overlap. Constraints that share this object share their storage throughout."""
@@ -177,7 +197,12 @@ class Rows:
     @staticmethod
     def of(matrix: Array, wild: Array | None = None) -> "Rows":
         """From an array of shape (rows, arity), with wildcards where `wild` is true."""
-        columns = (Column.of(c, None if wild is None else wild[:, i]) for i, c in enumerate(matrix.T))
+        if wild is None and matrix.shape[1] >= _MANY_COLUMNS and (alike := _alike_columns(matrix)):
+            return Rows(alike, len(matrix))
+        columns = []
+        for i, values in enumerate(matrix.T):
+            limits.check()
+            columns.append(Column.of(values, None if wild is None else wild[:, i]))
         return Rows(tuple(columns), len(matrix))
 
     @staticmethod

@@ -77,10 +77,12 @@ def partial_sums(weights: Sequence[Array], window: Window, budget: int) -> tuple
 
 
 def _spread(values: Array) -> int:
+    limits.check()
     return int(values.max()) - int(values.min())
 
 
 def _stride(values: Array) -> int:
+    limits.check()
     return int(np.gcd.reduce(values - values[0]))
 
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import relcsp
 from relcsp.formats.reading import read_model
 from relcsp.formats.xcsp import writer
 from relcsp.formats.xcsp.writer import write_xcsp3
@@ -132,3 +133,18 @@ def test_a_long_clause_is_written_as_starred_supports(tmp_path):
     model = model_of(dict.fromkeys("abc", range(4)), ("t", list("abc"), [[{0, 1, 2}] * 3], True))
     assert solutions(round_trip(model, tmp_path)) == solutions(model)
     assert "(3,*,*)(*,3,*)(*,*,3)" in (tmp_path / "out.xml").read_text()
+
+
+@pytest.mark.parametrize("forbidden", [False, True])
+def test_ranges_over_a_huge_domain_are_written_as_ranges(tmp_path, forbidden):
+    problem = relcsp.Problem()
+    problem.variable("x", range(10**9))
+    problem.variable("y", range(3))
+    rows = [(range(10**6), 0), ([7, range(5000, 10**8)], {1, 2}), (20, 1)]
+    (problem.forbid if forbidden else problem.allow)(rows, ["x", "y"])
+    problem.allow([([range(10, 10**7), range(10**8, 2 * 10**8)],)], ["x"])
+    problem.write(tmp_path / "wide.xml")
+    listed = 10**6 - 10 + 2 * (10**7 - 5000) + 1
+    expected = 3 * (10**7 - 10 + 10**8) - listed if forbidden else listed
+    assert (tmp_path / "wide.xml").stat().st_size < 2000
+    assert relcsp.read(tmp_path / "wide.xml").count() == problem.count() == expected

@@ -105,3 +105,14 @@ def test_a_billion_values_take_a_code_for_each_end_of_a_range():
     network, codebook = coding.encode(model)
     assert network.sizes[0] == 1000 and codebook.variables[0].widths.sum() == 10**9
     assert [broken_constraints(model, {"x": x}) for x in (10**9 - 1, 10**9, 0.5)] == [[], ["t"], ["t"]]
+
+
+@given(seeded)
+def test_many_columns_are_coded_together(rng):
+    matrix = np.array([[rng.choice([-100, -99, -40]) for _ in range(7)] for _ in range(3)], np.int8)
+    with mock.patch.object(rows, "_MANY_COLUMNS", 1):
+        columns = Rows.of(matrix).columns
+    assert [column.values[column.cells].tolist() for column in columns] == matrix.T.tolist()
+    assert [column.values.tolist() for column in columns] == [
+        sorted(set(values)) for values in matrix.T.tolist()
+    ]

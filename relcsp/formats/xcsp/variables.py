@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from xml.etree.ElementTree import Element
 
@@ -20,6 +20,7 @@ from relcsp.tabulation.terms import Term
 
 _INDEXES = re.compile(r"(?:\[[^\[\]]*\])+")
 _MOST_DIMENSIONS = 32
+_AT_ONCE = 2**14
 
 
 class Variables:
@@ -118,9 +119,9 @@ class Variables:
         if not self.model.domains.keys().isdisjoint(names):
             raise InputError(f"a cell of the array {name!r} is declared twice")
         for domain, cells in groupby(zip(names, domains, strict=True), itemgetter(1)):
-            limits.check()
-            if domain is not None:
-                self.model.declare_all([cell for cell, _ in cells], domain)
+            while domain is not None and (some := [cell for cell, _ in islice(cells, _AT_ONCE)]):
+                limits.check()
+                self.model.declare_all(some, domain)
 
     def _cell_domains(self, name: str, names: list[str], element: Element, kind: str) -> list[Domain | None]:
         given: dict[str, Domain] = {}
