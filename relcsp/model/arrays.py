@@ -37,5 +37,6 @@ def sorted_distinct(values: Array) -> Array:
     >>> sorted_distinct(np.array([3, 1, 3]))
     array([1, 3])
     """
-    ordered = np.sort(values, axis=None)
+    # Texts tend to come as sorted runs, which a merge sort joins in linear time.
+    ordered = np.sort(values, axis=None, kind="stable" if values.dtype == object else None)
     return ordered[run_starts(ordered)]

@@ -28,8 +28,8 @@ def with_tables(network: Network, bounds: InputLimits = DEFAULT_LIMITS) -> Netwo
     if not network.sums and not network.distincts:
         return network
     tables = _Tables(list(network.sizes), bounds)
-    added = []
-    pending = (*network.sums, *network.distincts)
+    added: list[Constraint] = []
+    pending: tuple[Sum | Distinct, ...] = (*network.sums, *network.distincts)
     for done, stated in enumerate(pending):
         limits.report("tabulating", done, len(pending))
         try:
@@ -116,10 +116,10 @@ class _Tables:
             # Every value must then be taken, which the pairs alone notice far too late.
             for value in values.tolist():
                 takers = {x: found for x, found in zip(scope, labels, strict=True) if value in found}
-                if (key := (value, *map(id, takers.values()))) not in self._absences:
+                if (alike := (value, *map(id, takers.values()))) not in self._absences:
                     others = [(found != value).nonzero()[0] for found in takers.values()]
-                    self._absences[key] = Table.of([others], list(map(len, takers.values())))
-                yield Constraint(tuple(takers), self._absences[key], True, name)
+                    self._absences[alike] = Table.of([others], list(map(len, takers.values())))
+                yield Constraint(tuple(takers), self._absences[alike], True, name)
 
 
 def _equal_labels(first: Array, second: Array) -> Table:

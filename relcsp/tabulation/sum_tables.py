@@ -83,11 +83,13 @@ class SumTables:
             self.require(name, core)
         return found
 
-    def is_wide_pair(self, core: Term, fewest: int = _WIDE_PAIR) -> bool:
+    def is_wide_pair(self, core: Term, fewest: int | None = None) -> bool:
         """Whether the term compares two variables of many values, each in terms of its own."""
         if not isinstance(core, Call) or core.operator not in COMPARISONS:
             return False
-        if len(scope := variables_of(core)) != 2 or math.prod(self.tabulator.sizes(scope)) <= fewest:
+        if len(scope := variables_of(core)) != 2 or math.prod(self.tabulator.sizes(scope)) <= (
+            fewest or _WIDE_PAIR
+        ):
             return False
         return all(len(variables_of(term)) < 2 for term in linear_form(difference(*core.arguments))[0])
 

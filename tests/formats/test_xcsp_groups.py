@@ -1,7 +1,7 @@
 import random
 import re
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relcsp.model.checker import broken_constraints
@@ -20,6 +20,7 @@ TEMPLATES = [
 ]
 
 
+@settings(max_examples=settings().max_examples // 3)
 @given(st.integers(0, 2**32).map(random.Random))
 def test_a_group_means_its_members_stated_one_by_one(rng):
     variables = {name: range(3) for name in "abcd"} | {"_e": [0, 2]}

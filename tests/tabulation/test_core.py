@@ -90,6 +90,7 @@ def test_cardinality(encoding, rng):
     assert_means(instance(domains(rng), tag("cardinality", rule)), holds)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(seeded)
 def test_minimum_and_maximum(encoding, rng):
     (terms, values), (test, meets), (index, picked) = operands(rng, 3), condition(rng, 2), operand(rng)

@@ -9,13 +9,15 @@ from hypothesis import strategies as st
 
 from relcsp import Problem
 from relcsp.formats.xcsp import read_xcsp
+from relcsp.model.checker import broken_constraints
 from relcsp.model.coding import encode_deferring
 from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Distinct, Network, Sum
-from relcsp.tabulation import sums
+from relcsp.tabulation import sum_tables, sums
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 from relcsp.tabulation.deferred import coded_with_tables, with_tables
-from tests.xcsp_text import coded_solutions, instance
+from relcsp.tabulation.terms import COMPARISONS
+from tests.xcsp_text import assignments, coded_solutions, instance, read, solutions
 
 seeded = st.integers(0, 2**32).map(random.Random)
 
@@ -89,3 +91,14 @@ def test_orders_and_extremes_of_wide_variables_make_no_large_table(kind):
     model = stated('<array id="x" size="[2]">0..99999</array>', rule, goal)
     assert sum(listing.rows.length for listing in model.listings) < 10
     assert Problem._of(model).solve().objective == {"min": 5, "max": 12}[kind]
+
+
+@given(seeded)
+def test_comparisons_of_pairs_as_sums(rng):
+    tests = [f"{rng.choice(COMPARISONS)}(add({a},{rng.randint(-3, 3)}),{b})" for a, b in ("ab", "ba", "ac")]
+    rule = rng.choice(["{0}", "or({0},{1})", "or({0},{1},{2})", "eq(c,if({0},a,{1}))"]).format(*tests)
+    with mock.patch.multiple(sum_tables, _WIDE_PAIR=1, _MANY_PAIRS=1, _MOST_MOVES=rng.choice([1, 99])):
+        model = read(instance(dict.fromkeys("abc", range(4)), f"<intension>{rule}</intension>"))
+    assert solutions(model) == [
+        tuple(a.values()) for a in assignments(model) if not broken_constraints(model, a)
+    ]

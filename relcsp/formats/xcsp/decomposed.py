@@ -40,6 +40,7 @@ def cardinality(s: Statement) -> None:
 
 def extreme(s: Statement) -> None:
     """<maximum> and <minimum>, and <maximumArg> and <minimumArg>, whose condition is on the index."""
+    place: Condition | None
     if s.element.tag.endswith("Arg"):
         condition, place, rank = None, s.condition(), s.rank(None)
     else:

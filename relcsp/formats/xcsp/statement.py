@@ -218,9 +218,8 @@ class Statement:
             if not 0 <= (number := integer(word[1:])) < len(self.arguments):
                 raise InputError(f"there is no argument for {word}")
             return [self.arguments[number]]
-        if (terms := self.variables.words.get(word)) is None and len(
-            terms := self._meant(word)
-        ) <= _FEW_TERMS:
+        terms = self.variables.words.get(word) or self._meant(word)
+        if len(terms) <= _FEW_TERMS:
             self.variables.words[word] = terms
         return terms
 
