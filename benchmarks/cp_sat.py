@@ -9,6 +9,7 @@ from ortools.sat.python import cp_model
 from relcsp.formats.reading import read_model
 from relcsp.model.coding import encode
 from relcsp.model.network import Network
+from relcsp.tabulation.deferred import without_deferred
 
 
 def modelled(network: Network) -> tuple[cp_model.CpModel, list[Any]]:
@@ -43,7 +44,7 @@ def valid_codes(model: cp_model.CpModel, variables: list[Any], sizes: tuple[int,
 
 
 if __name__ == "__main__":
-    status = cp_model.CpSolver().solve(modelled(encode(read_model(sys.argv[1]))[0])[0])
+    status = cp_model.CpSolver().solve(modelled(encode(without_deferred(read_model(sys.argv[1])))[0])[0])
     print(
         {cp_model.OPTIMAL: "s SATISFIABLE", cp_model.INFEASIBLE: "s UNSATISFIABLE"}.get(status, "s UNKNOWN")
     )

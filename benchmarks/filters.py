@@ -19,6 +19,7 @@ from relcsp.search.filters import choice
 from relcsp.search.options import FILTERS, Options
 from relcsp.search.solver import Solver
 from relcsp.search.state import NEVER
+from relcsp.tabulation.deferred import without_deferred
 
 # Arity, variables, values, constraints, rows.
 RANDOM = [(3, 20, 20, 60, 2944), (5, 12, 12, 60, 120_000), (8, 20, 5, 18, 60_000), (10, 20, 3, 30, 25_000)]
@@ -43,7 +44,7 @@ def instances(settings: Settings) -> Iterator[tuple[str, Network]]:
             yield "random " + "-".join(map(str, shape)), random_tables(*shape)
     for instance in corpus(settings, "tables"):
         if settings.full or settings.only or instance.name.startswith(SERIES):
-            yield instance.name, encode(read_model(instance.path))[0]
+            yield instance.name, encode(without_deferred(read_model(instance.path)))[0]
 
 
 def measure(

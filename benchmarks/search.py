@@ -1,4 +1,4 @@
-"""`auto` against ACE and CP-SAT, and against the best single method."""
+"""`auto` against cosoco, ACE and CP-SAT, and against the best single method."""
 
 from benchmarks import generators, peers
 from benchmarks.harness import (
@@ -46,6 +46,7 @@ def _against_peers(instances: list[Instance], settings: Settings) -> dict[Instan
     for name in others:
         speed_ups = {instance: row[name].seconds / row["relcsp"].seconds for instance, row in rows.items()}
         target(f"times as fast as {name}", geometric_mean(speed_ups.values()), at_least=1.5)
+        print(f"\n{name} is the faster on {sum(ratio < 1 for ratio in speed_ups.values())} of {len(rows)}")
         missed = sum(bool(row[name].answer) and not row["relcsp"].answer for row in rows.values())
         target(f"answered by {name} alone", missed, at_most=0)
         if name == "ACE" and (

@@ -108,9 +108,7 @@ def attach(s: State, clause: int) -> None:
 @kernel
 def attach_from(s: State, clause: int) -> None:
     while clause < s.clause_end and s.emptied < 0:
-        source = s.clauses[clause + SOURCE]
-        if source < 0 or s.enabled[source]:
-            attach(s, clause)
+        attach(s, clause)
         clause += s.clauses[clause + LENGTH]
 
 

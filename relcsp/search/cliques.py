@@ -6,7 +6,6 @@ They need a matching of variables to values, and one of them must take any value
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
-from itertools import compress
 
 import numpy as np
 
@@ -17,18 +16,18 @@ from relcsp.model.table import Table
 from relcsp.search.bitsets import unpacked
 from relcsp.search.filters import binary, forbidden
 from relcsp.search.state import State
+from relcsp.structure import bitsets
 
 
 def implied_clauses(network: Network, s: State) -> Array:
-    """Clauses that hold within the state's domains, under its enabled constraints."""
+    """Clauses that hold within the state's domains."""
     clauses = [np.zeros(0, np.int64)]
     codes = cache(np.arange)
     found = [
         Distinct(tuple(c), (codes(network.sizes[c[0]]),) * len(c)) for c in _cliques(_differences(network, s))
     ]
-    stated = compress(network.distincts, s.enabled[len(network.constraints) :])
     flags = unpacked(s.array("words"), 64 * len(s.words))
-    for group in (*stated, *found):
+    for group in (*network.distincts, *found):
         if (implied := _group_clauses(group, s, flags)) is None:
             return forbidden.encoded(np.zeros(1, np.int64), np.zeros(1, np.int64))
         clauses += implied
@@ -47,13 +46,13 @@ def _group_clauses(group: Distinct, s: State, flags: Array) -> list[Array] | Non
         if (own := labels[codes]).min() >= 0:
             has = np.zeros(int(own.max()) + 1, bool)
             has[own] = True
-            domains.append(int.from_bytes(np.packbits(has, bitorder="little").tobytes(), "little"))
+            domains.append(bitsets.packed(has))
             values.append(start + codes)
             held.append(own)
     if not (needed := needed_values(domains)):
         return None if needed is None else []
     order = (every := np.concatenate(held)).argsort(kind="stable")
-    ordered, wanted = np.concatenate(values)[order], list(_members(needed))
+    ordered, wanted = np.concatenate(values)[order], list(bitsets.members(needed))
     spans = zip(every[order].searchsorted(wanted), every[order].searchsorted(wanted, "right"), strict=True)
     return [forbidden.encoded(ordered[a:b] >> 6, 1 << (ordered[a:b] & 63)) for a, b in spans]
 
@@ -71,7 +70,7 @@ def needed_values(domains: list[int]) -> int | None:
         if (value := _augment(domains, holder, needed, variable)) < 0:
             return None
         needed |= 1 << value
-    while spared := [value for value in _members(needed) if domains[holder[value]] & ~needed]:
+    while spared := [value for value in bitsets.members(needed) if domains[holder[value]] & ~needed]:
         limits.check()
         needed -= sum(1 << value for value in spared)
     return needed
@@ -82,23 +81,16 @@ def _augment(domains: list[int], holder: dict[int, int], taken: int, start: int)
     came_from: dict[int, tuple[int, int]] = {}
     reached, queue = 0, [(start, -1)]
     for variable, held in queue:
-        for fresh in _members(domains[variable] & ~taken):
+        for fresh in bitsets.members(domains[variable] & ~taken):
             holder[fresh] = variable
             while held >= 0:
                 holder[held], held = came_from[held]
             return fresh
-        for value in _members(domains[variable] & ~reached):
+        for value in bitsets.members(domains[variable] & ~reached):
             came_from[value] = variable, held
             queue.append((holder[value], value))
         reached |= domains[variable]
     return -1
-
-
-def _members(bits: int) -> Iterator[int]:
-    while bits:
-        lowest = bits & -bits
-        yield lowest.bit_length() - 1
-        bits ^= lowest
 
 
 def _differences(network: Network, s: State) -> dict[int, set[int]]:
@@ -113,8 +105,8 @@ def _differences(network: Network, s: State) -> dict[int, set[int]]:
 
     neighbours: dict[int, set[int]] = defaultdict(set)
     size = s.size.tolist()
-    for (scope, table, negated, _), enabled in zip(network.constraints, s.enabled, strict=False):
-        if len(scope) == 2 and enabled and size[scope[0]] > 1 < size[scope[1]] and separates(table, negated):
+    for scope, table, negated, _ in network.constraints:
+        if len(scope) == 2 and size[scope[0]] > 1 < size[scope[1]] and separates(table, negated):
             neighbours[scope[0]].add(scope[1])
             neighbours[scope[1]].add(scope[0])
     return neighbours

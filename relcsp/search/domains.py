@@ -66,6 +66,13 @@ def make_due(s: State, c: int) -> None:
 
 
 @kernel
+def mark_stale(s: State, x: int) -> None:
+    """Have a learner look again at the variable's merit. See `ordering`."""
+    s.is_stale[x >> 5] = 1
+    s.is_stale[s.block_count + (x >> 10)] = 1
+
+
+@kernel
 def remove(s: State, word: int, removed: int, reason: int) -> None:
     """Take values, at least one and all present, from a word. Remove no more once `s.emptied` is set."""
     x = s.owner[word]
@@ -73,6 +80,8 @@ def remove(s: State, word: int, removed: int, reason: int) -> None:
     s.event_count = event + 1
     s.event_word[event] = word
     s.event_removed[event] = removed
+    if s.learning:
+        mark_stale(s, x)
     if s.learning and s.level:
         s.event_reason[event] = reason
         s.event_level[event] = s.level
@@ -135,6 +144,8 @@ def undo_event(s: State) -> None:
     s.event_count = event
     word = s.event_word[event]
     x = s.owner[word]
+    if s.learning:
+        mark_stale(s, x)
     if s.learning and s.level:
         s.last_event[x] = s.event_before[event]
         if s.size[x] == 1 and s.saves_phases:

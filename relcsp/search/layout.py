@@ -209,7 +209,7 @@ def _add_workspace(s: State) -> None:
     _fill(s, 0, variables, "is_changed is_marked marked solutions")
     _fill(s, -1, variables, "last_event latest saved_code")
     _fill(s, 0, constraints, "is_due")
-    _fill(s, 1, constraints, "enabled weight")
+    _fill(s, 1, constraints, "weight")
     s.bind(changed_mask=2 ** variables.bit_length() - 1, due_mask=2 ** constraints.bit_length() - 1)
     _fill(s, 0, s.changed_mask + 1, "changed")
     _fill(s, 0, s.due_mask + 1, "due")

@@ -19,7 +19,7 @@ from relcsp.search.clauses import (
     swap_entries,
     watch,
 )
-from relcsp.search.domains import undo_event
+from relcsp.search.domains import mark_stale, undo_event
 from relcsp.search.filters.binary import other_variable, supports
 from relcsp.search.filters.ct import explain_compact
 from relcsp.search.filters.distinct import taker
@@ -63,7 +63,7 @@ def _explain(s: State, reason: int, word: int, removed: int) -> None:
         for target in range(s.first_word[y], s.first_word[y + 1]):
             mark(s, target, supports(s, reason, word, removed, target))
     elif s.kind[reason] == TERNARY:
-        explain_ternary(s.cubes[reason], s, reason, x, removed)
+        explain_ternary(s.cubes[reason], s, reason, word, removed)
     elif s.kind[reason] == COMPACT and s.bit_tables[reason].explains:
         explain_compact(s.bit_tables[reason], s, reason, word, removed)
     elif s.kind[reason] == SUM:
@@ -159,6 +159,7 @@ def _write_clause(s: State, asserted: int) -> int:
         set_latest(s, x, -1)
         s.is_marked[x] = 0
         s.score[x] += s.increment
+        mark_stale(s, x)
     s.marked_count = 0
     s.clauses[clause + GLUE] = glue
     s.clauses[clause + LIFE] = _life(glue)
@@ -198,5 +199,6 @@ def learn(s: State) -> bool:
     if s.increment > _HIGHEST_SCORE:
         s.increment /= _HIGHEST_SCORE
         for x in range(s.variable_count):
-            s.score[x] /= _HIGHEST_SCORE
+            s.score[x] = s.score[x] / _HIGHEST_SCORE if s.score[x] > 0 else s.score[x]
+            mark_stale(s, x)
     return True

@@ -66,7 +66,7 @@ def solutions(
         if count := s.solution_count:
             left -= count
             batch = s.array("solutions").reshape(capacity, -1)
-            yield batch[:count, : len(network.sizes)].astype(np.int64)
+            yield search.presolved.former(batch[:count])
 
 
 @spelled_out
@@ -93,5 +93,5 @@ def _enumerator(search: Search) -> Solver | None:
         return None
     search.first.restart()
     solver = search.first.fork(Role.LISTER)
-    solver.state.array("saved_code")[: len(search.solution)] = search.solution
+    solver.state.array("saved_code")[:] = search.best
     return solver

@@ -1,5 +1,6 @@
 """Large neighbourhood search: keep most of a good solution, and search the rest for a better one."""
 
+import math
 import random
 from collections import Counter
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ class _Kind:
 
 class Neighbourhoods:
     """The solver is at a fixpoint at the root, without a bound. Only `movable` variables are ever kept."""
+
+    distance = math.inf
 
     def __init__(self, solver: Solver, movable: Array, seed: int) -> None:
         self.solver, self._movable = solver, movable

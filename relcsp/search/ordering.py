@@ -94,8 +94,43 @@ def _drop_fixed(s: State) -> int:
 
 
 @kernel
+def _rank_block(s: State, block: int) -> None:
+    best, most = -1, -0.5
+    for x in range(32 * block, min(32 * block + 32, s.variable_count)):
+        merit = s.score[x] / s.size[x] if s.size[x] > 1 and s.score[x] >= 0 else -1.0
+        best, most = x if merit > most else best, max(merit, most)
+    s.block_best[block], s.block_merit[block], s.is_stale[block] = best, most, 0
+    s.work += 40
+
+
+@kernel
+def _most_active(s: State) -> int:
+    """Blocks of 32 variables, and blocks of 32 such blocks, remember their best until one of them changes."""
+    best, most = -1, -0.5
+    for upper in range(s.block_count, s.block_count + (s.block_count + 31 >> 5)):
+        if s.is_stale[upper]:
+            leader = first = 32 * (upper - s.block_count)
+            for block in range(first, min(first + 32, s.block_count)):
+                if s.is_stale[block]:
+                    _rank_block(s, block)
+                leader = block if s.block_merit[block] > s.block_merit[leader] else leader
+            s.block_best[upper], s.block_merit[upper], s.is_stale[upper] = (
+                s.block_best[leader],
+                s.block_merit[leader],
+                0,
+            )
+            s.work += 30
+        if s.block_merit[upper] > most:
+            best, most = s.block_best[upper], s.block_merit[upper]
+    s.work += 10 + (s.block_count >> 5)
+    return best
+
+
+@kernel
 def choose_variable(s: State) -> int:
     """-1 if all are fixed. Backtracking returns variables to the window, so it follows the conflicts."""
+    if s.learning:
+        return _most_active(s)
     start = _drop_fixed(s)
     if s.retried >= 0 and s.size[s.retried] > 1:
         return s.retried

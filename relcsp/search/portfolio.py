@@ -10,7 +10,7 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -24,9 +24,10 @@ from relcsp.model.arrays import Array
 from relcsp.model.errors import TimeUpError, TooLargeError
 from relcsp.model.network import Network
 from relcsp.model.options import SearchOptions
-from relcsp.search import layout, short_sums, tree
-from relcsp.search.camps import Camp, Kind, Worker, shares
+from relcsp.search import layout, tree
+from relcsp.search.camps import Camp, Kind, Progress, Worker, shares
 from relcsp.search.options import HEURISTICS, Options
+from relcsp.search.presolve import Presolved, presolved
 from relcsp.search.solver import COUNTERS, Role, Solver
 from relcsp.search.state import EXHAUSTED, SOLVED
 
@@ -43,7 +44,7 @@ _WORK_PER_ITEM_GIVEN, _MOST_WORK_WITHHELD = 100_000, 1_000_000_000
 
 
 class Search:
-    """A search that can be paused, resumed, and asked again under other domains and constraints.
+    """A search that can be paused, resumed, and asked again under other domains.
 
     With `optimise`, each solution is followed by a search for a cheaper one.
     """
@@ -58,10 +59,11 @@ class Search:
         **options: Unpack[SearchOptions],
     ) -> None:
         self.options = Options.of(options)
-        self._objective = (
-            network.objective if optimise and network.objective and network.objective.costs else None
-        )
-        self.network = network = short_sums.tabulated(network)
+        is_default = self.options.heuristic == self.options.filter == "auto" and network.sizes
+        self.presolved = presolved(network) if is_default else Presolved(network)
+        self.network = network = self.presolved.network
+        objective = network.objective
+        self._objective = objective if optimise and objective and objective.costs else None
         self.stats, self._seed = stats, seed
         self._items = len(network.sizes) + len(network.constraints) + len(network.sums)
         self._lock = threading.Condition()
@@ -72,13 +74,10 @@ class Search:
         self.first = Solver(network, self.options, seed, Role.LEARNER if self.options.learns else Role.PROVER)
         self._begin(is_whole=True)
 
-    def reset(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> None:
-        """Start again, with some variables held to given codes and some constraints switched off."""
-        self.first.reset(domains, off)
+    def solve(self, domains: Mapping[int, Array]) -> Array | None:
+        """Start again, with some variables held to given codes."""
+        self.first.reset({x: self.presolved.present(x, codes) for x, codes in domains.items()})
         self._begin(is_whole=False)
-
-    def solve(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> Array | None:
-        self.reset(domains, off)
         self.run()
         return self.solution
 
@@ -124,8 +123,10 @@ class Search:
 
     def _begin(self, is_whole: bool) -> None:
         self.solution: Array | None = None
+        self.best = np.zeros(0, np.int64)  # the same, in the presolved network's codes
         self.finished = False
         self._bound = self._unfixed = 0
+        self._improved_at: int | None = None
         self._camps = {Kind.LEARNER if self.options.learns else Kind.PROVER: Camp([self.first])}
         self._opening = self.options.heuristic == "auto"
         helpers = [Kind.WALKER, Kind.SCOUT] + [Kind.NEIGHBOURS] * bool(self._objective)
@@ -203,7 +204,7 @@ class Search:
 
     def _take_turn(self, threads: int) -> None:
         with self._lock:
-            share_of = shares(self._camps, self._unfixed, self.solution is not None)
+            share_of = shares(self._camps, Progress(self._unfixed, self.work(), self._improved_at))
             ready = [kind for kind, camp in self._camps.items() if camp.waiting]
             if not ready:
                 self._lock.wait(0.01)
@@ -230,28 +231,31 @@ class Search:
     def _advance(self, camp: Camp, worker: Worker) -> int:
         with self._lock:
             if self.solution is not None and self._objective:
-                worker.demand(self._bound, self.solution)
+                worker.demand(self._bound, self.best)
         before = worker.readings()
         try:
             outcome = worker.advance(_OPENING_WORK if self._opening else _TURN_WORK)
         finally:
             with self._lock:
                 spent = worker.readings() - before
-                camp.spend(spent)
+                camp.spend(spent, worker.distance)
                 self._totals.update({name: spent[name] for name in COUNTERS})
                 self.stats.update(self._totals)
         if outcome == SOLVED:
-            self._offer(camp, worker.solution()[: len(self.network.sizes)])
+            self._offer(camp, worker.solution())
         return outcome
 
     def _offer(self, camp: Camp, solution: Array) -> None:
         with self._lock:
-            if not self._objective:
-                self.solution, self.finished = solution, True
-            elif (cost := self._cost_of(solution)) <= self._bound or self.solution is None:
-                camp.gains += self._bound + 1 - cost if self.solution is not None else 0
-                self.solution, self._bound = solution, cost - 1
+            cost = self._cost_of(solution) if self._objective else 0
+            if self.solution is not None:
+                if cost > self._bound:
+                    return
+                camp.gains += self._bound + 1 - cost
                 self.stats["improvements"] = self.stats.get("improvements", 0) + 1
+            self.best, self._bound, self.solution = solution, cost - 1, self.presolved.former(solution)
+            self._improved_at = self.work()
+            self.finished |= not self._objective
 
     def _cost_of(self, solution: Array) -> int:
         s = self.first.state

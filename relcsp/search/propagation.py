@@ -105,9 +105,8 @@ def propagate(s: State) -> int:
             c = s.due[s.due_head & s.due_mask]
             s.due_head += 1
             s.is_due[c] = 0
-            if s.enabled[c]:
-                _revise(s, c)
-                s.filter_calls += 1
+            _revise(s, c)
+            s.filter_calls += 1
         else:
             s.woken = s.event_count
             return STABLE

@@ -5,7 +5,7 @@ import enum
 import math
 import random
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from relcsp.search.options import HEURISTICS, Options
 from relcsp.search.state import (
     ACTIVITY,
     CUTOFF,
+    DECLARED,
     FAILED,
     FAILURE_RATE,
     HIGHEST,
@@ -69,11 +70,8 @@ class Solver:
         self._take_role(role)
         self.reset()
 
-    def reset(self, domains: Mapping[int, Array] | None = None, off: Iterable[int] = ()) -> None:
-        """Start afresh within some domains and without some constraints. Indexes and weights stay."""
-        s = self.state
-        s.array("enabled")[:] = 1
-        s.array("enabled")[list(off)] = 0
+    def reset(self, domains: Mapping[int, Array] | None = None) -> None:
+        """Start afresh within some domains. Indexes and weights stay."""
         self._root = self._start
         self.rewind()
         for x, codes in (domains or {}).items():
@@ -89,7 +87,7 @@ class Solver:
         s = self.state
         tree.rewind(s, self._root)
         self.limit_cost(NEVER)
-        self.remaining_work = math.inf
+        self.distance = math.inf
         self._runs = self._cleanups = 0
         self._run_length = _FIRST_RUN
         self._next_cleanup = s.failures + _CLEANUP_GAP
@@ -172,7 +170,7 @@ class Solver:
         else:
             # Watching a nogood costs at every node, so only those that spare a fair part of a run are kept.
             least_nodes = (s.nodes - self._run_start) // (10 if s.rotating else 100)
-            self.remaining_work = (s.work - self._work_start) / max(tree.explored(s), 1e-100)
+            self.distance = (s.work - self._work_start) / max(tree.explored(s), 1e-100)
             layout.make_room(s, 100 * min(s.branch_length, 1000))
             tree.restart(s, least_nodes if self.options.nogoods else NEVER)
             if least_nodes > 1:
@@ -225,7 +223,7 @@ class Solver:
             length = _LUBY_UNIT * luby(self._runs)
             self._vary_learner()
         elif self.role == Role.SCOUT:
-            length = _LUBY_UNIT * luby(self._runs // 9 + 1)
+            length = _LUBY_UNIT * luby(self._runs // 12 + 1)
             self._vary_scout()
         else:
             self._run_length = length = math.ceil(self._run_length * (1.3 if self._run_length < 2000 else 3))
@@ -239,13 +237,14 @@ class Solver:
 
     def _vary_scout(self) -> None:
         s = self.state
-        s.ranking = (ACTIVITY, FAILURE_RATE, WEIGHT)[self._runs % 3]
-        s.value_rule = (LOWEST, RANDOM, HIGHEST)[self._runs // 3 % 3]
-        s.last_conflict = self._runs % 2
-        s.thrifty = self.bound != NEVER or self._runs % 4 == 0
+        s.ranking = (ACTIVITY, FAILURE_RATE, WEIGHT, DECLARED)[self._runs % 4]
+        s.by_size = s.ranking != DECLARED
+        s.value_rule = (LOWEST, RANDOM, HIGHEST)[self._runs % 3]
+        s.last_conflict = self._runs // 12 % 2
+        s.thrifty = self.bound != NEVER or self._runs % 7 == 0
         s.array("saved_code")[:] = self._guide if self._guide is not None and self._runs % 5 > 1 else -1
         if self._runs % 90 == 0:
-            s.array("score").reshape(3, -1)[ACTIVITY] *= 0.1
+            s.array("score").reshape(4, -1)[ACTIVITY] *= 0.1
 
     def _take_role(self, role: Role) -> None:
         s, name = self.state, self.options.heuristic
@@ -259,13 +258,18 @@ class Solver:
         if learning:
             score = score / (score.max(initial=0) + 1)
         if role == Role.SCOUT:
-            score = np.concatenate([score, score / (score.max() + 1), np.full(s.variable_count, 0.5)])
+            rates, order = np.full(s.variable_count, 0.5), np.arange(s.variable_count, 0, -1)
+            score = np.concatenate([score, score / (score.max() + 1), rates, order])
         s.bind(learning=learning, saves_phases=learning, rotating=role == Role.SCOUT, thrifty=True)
         s.bind(
             score=score.astype(float), tries=np.ones(s.variable_count), increment=float(heuristic.weighted)
         )
         s.bind(by_size=heuristic.by_size, dynamic=heuristic.dynamic and not learning)
         is_idle = (np.diff(s.array("first_use")) == 0) & (name == "auto" and role != Role.LISTER)
+        s.array("score")[: s.variable_count][is_idle] = -1
+        s.block_count = (s.variable_count >> 5) + 1
+        blocks = s.block_count + (s.block_count >> 5) + 1
+        s.bind(block_best=np.zeros(blocks), block_merit=np.zeros(blocks), is_stale=np.ones(blocks))
         s.choosable = s.unfixed_count = int((~is_idle).sum())
         s.bind(weight=np.ones(len(arities)), unfixed_in=arities, unfixed=(~is_idle).nonzero()[0][::-1])
         s.array("saved_code")[:] = -1

@@ -20,7 +20,7 @@ FIRST_CLAUSE = -2
 NEVER = 2**62
 
 # Which of its scores a variable is chosen by, and which value is tried first. See `ordering`.
-WEIGHT, ACTIVITY, FAILURE_RATE = range(3)
+WEIGHT, ACTIVITY, FAILURE_RATE, DECLARED = range(4)
 LOWEST, HIGHEST, RANDOM = range(3)
 
 
@@ -29,7 +29,10 @@ class BitTable(Struct):
 
     width: int  # words in a set of rows
     explains: int  # whether it is small enough to give precise reasons
-    has_sets: Bytes  # by column
+    has_sets: Bytes  # by column: whether it has sets other than the wildcard
+    wild_start: Longs  # by column: where `masks` has the rows with a wildcard, or -1
+    has_rows: int
+    rows: Bytes  # the cells, row after row, of a plain table whose codes are small
     first_value: Ints  # by column
     dense_start: Longs  # by column: where `masks` has `width` words for each value, or -1 if sparse
     first_entry: Ints  # by value of a sparse column
@@ -38,10 +41,14 @@ class BitTable(Struct):
 
 
 class Cube(Struct):
-    """A ternary relation as the third column's values for each pair of the others. See `filters.ternary`."""
+    """A ternary relation as the widest column's values for each pair of the others. See `filters.ternary`."""
 
+    x: int  # the columns, the widest last
+    y: int
+    z: int
     stride: int
-    masks: Longs
+    plane: int
+    masks: Longs  # by word of z, code of x and code of y
 
 
 class Trial(Struct):
@@ -82,7 +89,6 @@ class State(Struct):
     first_use: Ints
     uses: Ints  # the constraints on each variable
     kind: Bytes
-    enabled: Bytes
 
     # Domains are bit sets. Value a of x is also known as `first_value[x] + a`.
     first_word: Ints
@@ -206,8 +212,12 @@ class State(Struct):
     window: int
     choosable: int  # the others are in no constraint, and keep their lowest value
     score: Floats  # for each ranking, by variable
+    block_best: Ints  # a learner's best variable in each block, then in each block of blocks
+    block_merit: Floats
+    is_stale: Bytes
+    block_count: int
     ranking: int
-    rotating: int  # whether all three are kept
+    rotating: int  # whether the others than WEIGHT are kept
     tries: Floats  # by variable
     by_size: int
     dynamic: int

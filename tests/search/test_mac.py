@@ -103,23 +103,10 @@ def test_learning_alone_finds_the_optimum(hasty, seed, spread):
 @given(NETWORKS, SEEDS)
 def test_a_search_can_be_asked_again(hasty, network, seed):
     rng, search = random.Random(seed), Search(network, {})
-    off = [
-        c for c, constraint in enumerate(network.constraints) if len(constraint.scope) > 1 > 3 * rng.random()
-    ]
-    for switched_off in ([], off, []):
+    for _ in range(3):
         x = rng.randrange(len(network.sizes))
         domains = {x: np.array(rng.sample(range(network.sizes[x]), rng.randint(0, network.sizes[x])), int)}
-        kept = tuple(constraint for c, constraint in enumerate(network.constraints) if c not in switched_off)
-        expected = brute.solutions(replace(network, constraints=kept).restricted(domains))
-        check_answer(search.solve(domains, switched_off), expected)
-
-
-def test_switching_off_undoes_an_empty_table_and_a_clique(hasty):
-    network = all_different([6] * 7)
-    search = Search(network.plus([Constraint((0, 1), Table.of([], [6, 6]))]), {})
-    assert search.solve(off=[0]) is None
-    assert search.solve(off=[21]) is None
-    assert len(set(search.solve(off=[0, 21]))) == 6
+        check_answer(search.solve(domains), brute.solutions(network.restricted(domains)))
 
 
 @given(NETWORKS, st.integers(1, 9))

@@ -4,6 +4,7 @@ An arc narrows a neighbour when a variable changes. Tight arcs between one-word 
 the variable's block, one row a value, so that one pass of unions serves all its neighbours.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,13 +20,17 @@ from relcsp.search.domains import lowest_code, remove
 from relcsp.search.state import State
 
 _MOST_BLOCK_WORDS = _WORDS_AT_ONCE = 2**22
-_FEW_PAIRS = 2**14
+_FEW_PAIRS, _MOST_COMPLEMENTED_PAIRS = 2**14, 2**20
 
 
 def fits(table: Table, forbidden: bool) -> bool:
     """Whether the matrix is small, or smaller than the other forms: an index of rows, or a clause a row."""
     bits_per_row = max(sum(table.sizes) if forbidden else 0, 32)
     return table.arity == 2 and table.sizes[0] * table.sizes[1] <= max(2**24, bits_per_row * len(table))
+
+
+def is_dear_to_complement(table: Table, forbidden: bool) -> bool:
+    return forbidden and math.prod(table.sizes) > _MOST_COMPLEMENTED_PAIRS
 
 
 def matrices_of(table: Table, forbidden: bool) -> Iterator[Array]:
@@ -154,7 +159,7 @@ def _revise_block(s: State, x: int) -> None:
     for position in range(losing):
         column = losers[position]
         removed = s.words[neighbours[column]] & ~found[column]
-        if removed and s.enabled[s.arc_side[first + column] >> 1]:
+        if removed:
             remove(s, neighbours[column], removed, s.arc_side[first + column] >> 1)
             if s.emptied >= 0:
                 return
@@ -203,7 +208,7 @@ def _revise_others(s: State, x: int) -> None:
             removed = s.words[first + offset] & ~s.matrices[row + offset]
             if removed and s.size[x] > 1:
                 removed = _without_support(s, x, side, first + offset, removed)
-            if removed and s.enabled[side >> 1]:
+            if removed:
                 remove(s, first + offset, removed, side >> 1)
                 if s.emptied >= 0:
                     return

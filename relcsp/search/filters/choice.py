@@ -1,6 +1,5 @@
 """Gives each table a filter, and builds its index."""
 
-import math
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
@@ -15,7 +14,7 @@ from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, TE
 
 _MOST_COMPLEMENT_WORK = 5 * 10**7
 _MOST_COMPLEMENT_BYTES = 10**8
-_MOST_EXPANDED_ROWS = _MOST_COMPLEMENTED_PAIRS = 2**20
+_MOST_EXPANDED_ROWS = 2**20
 
 
 def module_of(options: Options) -> Any:
@@ -30,8 +29,9 @@ def prepare(table: Table, forbidden: bool, options: Options) -> tuple[int, Prepa
         return IMPOSSIBLE, None
     if table.arity == 1 or not len(table):
         return CLAUSES, None
-    is_dear_to_complement = forbidden and math.prod(table.sizes) > _MOST_COMPLEMENTED_PAIRS
-    if (options.filter == "auto" or is_dear_to_complement) and binary.fits(table, forbidden):
+    if (options.filter == "auto" or binary.is_dear_to_complement(table, forbidden)) and binary.fits(
+        table, forbidden
+    ):
         return BINARY, None
     if forbidden and len(table) == 1:
         return CLAUSES, None

@@ -4,7 +4,8 @@ A constraint's cells are a header, the valid rows, and each column's domain as l
 words of rows, those not yet zero first, and for each value where its last support was found.
 
 A column of few values keeps a full set of rows for each. A wider one lists only the words that are not zero,
-so that the index never grows much larger than the table.
+so that the index never grows much larger than the table. Once few rows of a plain table are left, reading
+them is quicker than seeking a row for each value.
 """
 
 import numpy as np
@@ -21,14 +22,17 @@ from relcsp.search.state import BitTable, State
 
 _LIVE, _STARTED, _ROWS = range(3)
 _MOST_DENSE_VALUES = 64
-_MOST_EXPLAINED_WORDS = 1024
+_MOST_EXPLAINED_WORDS = 2048
 _ROWS_AT_ONCE = 2**16
 _MANY_MEMBERS = 2**20
 
 
 def prepare(table: Table) -> Prepared:
     width, values = word_count(len(table)), sum(table.sizes)
-    is_dense = [size <= _MOST_DENSE_VALUES or width <= 2 for size in table.sizes]
+    is_dense = [
+        size <= _MOST_DENSE_VALUES or width <= 2 or size * width <= _MOST_EXPLAINED_WORDS
+        for size in table.sizes
+    ]
     table = _grouped(table, [column for column, dense in enumerate(is_dense) if not dense])
     dense, counts, masks = list[Array](), list[Array](), list[Array]()
     words: list[Array] = [np.zeros(0, np.int32)]
@@ -42,20 +46,29 @@ def prepare(table: Table) -> Prepared:
             for parts, part in zip((counts, words, masks), _sparse_column(table, column), strict=True):
                 parts.append(part)
     lengths = np.multiply(table.sizes, is_dense) * width
+    wilds = [_wildcard_rows(table, column) for column in range(table.arity)]
+    first_dense = sum(len(part) for part in masks)
+    wild_start = first_dense + lengths.sum() + offsets([len(rows) for rows in wilds])[:-1]
+    has_rows = table.is_plain and max(table.sizes) <= 256
     index = BitTable(
         width=width,
         explains=all(is_dense) and values * width <= _MOST_EXPLAINED_WORDS,
-        has_sets=[bool(sets) for sets in table.sets],
+        has_sets=[
+            any(len(s) < size for s in sets) for size, sets in zip(table.sizes, table.sets, strict=True)
+        ],
+        wild_start=np.where([len(rows) for rows in wilds], wild_start, -1),
+        has_rows=has_rows,
+        rows=table.cells.T if has_rows else (),
         first_value=offsets(table.sizes),
-        dense_start=np.where(is_dense, sum(len(part) for part in masks) + offsets(lengths)[:-1], -1),
+        dense_start=np.where(is_dense, first_dense + offsets(lengths)[:-1], -1),
         first_entry=offsets(np.concatenate(counts)),
         entry_word=np.concatenate(words),
-        masks=np.concatenate(masks + dense),
+        masks=np.concatenate(masks + dense + wilds),
     )
     cells = [width, 0, *full(len(table)), *(word for size in table.sizes for word in full(size))]
     hints = np.concatenate([np.arange(width), np.zeros(values, np.int64)])
     stores = min(len(table), width * values) + width + values + 1
-    return Prepared(index, np.array(cells), hints, stores, 2 * width + max(table.sizes))
+    return Prepared(index, np.array(cells), hints, stores, 2 * width + max(table.sizes) + 5 * table.arity)
 
 
 def _grouped(table: Table, sparse: list[int]) -> Table:
@@ -67,13 +80,26 @@ def _grouped(table: Table, sparse: list[int]) -> Table:
     return table.take(np.lexsort(table.cells[heavy])) if heavy else table
 
 
+def _wildcard_rows(table: Table, column: int) -> Array:
+    """No words at all if there are none."""
+    size = table.sizes[column]
+    is_wild = [len(members) == size for members in table.sets[column]]
+    if not any(is_wild):
+        return np.zeros(0, np.int64)
+    return packed(np.append(np.zeros(size, bool), is_wild).take(table.cells[column]))
+
+
 def _dense_column(table: Table, column: int) -> Array:
-    parts = []
+    size, sets, parts = table.sizes[column], table.sets[column], []
+    holds = np.zeros((len(sets) + 1, size), bool)
+    for flags, members in zip(holds[1:], sets, strict=True):
+        flags[members] = True
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        part = Table(table.cells[:, start : start + _ROWS_AT_ONCE], table.sizes, table.sets)
-        rows, codes = part.pairs(column)
-        flags = np.zeros((table.sizes[column], len(part)), bool)
-        flags[codes, rows] = True
+        limits.check()
+        cells = table.cells[column, start : start + _ROWS_AT_ONCE]
+        flags = cells == np.arange(size, dtype=cells.dtype)[:, None]
+        if sets:
+            flags |= holds.T.take(np.maximum(cells.astype(np.int64) - (size - 1), 0), axis=1)
         parts.append(packed(flags))
     return np.concatenate(parts, axis=1)
 
@@ -118,13 +144,15 @@ def _update_dense(table: BitTable, s: State, c: int, column: int, count: int, go
     masks, listed = tail(table.masks, table.dense_start[column]), s.scratch
     for position in range(count):
         listed[position] *= table.width
-    flip, first = -1 if gone else 0, listed[0]
+    flip, first, wild = -1 if gone else 0, listed[0], table.wild_start[column]
     s.work += live * (4 + count)
     for position in range(live - 1, -1, -1):
         word = order[position]
         found = masks[first + word]
         for other in range(1, count):
             found |= masks[listed[other] + word]
+        if gone and wild >= 0:
+            found &= ~table.masks[wild + word]
         live = _keep_rows(s, rows, order, position, found ^ flip, live)
     return live
 
@@ -143,6 +171,8 @@ def _update_sparse(table: BitTable, s: State, c: int, column: int, count: int, g
     s.work += 5 * live
     for position in range(live - 1, -1, -1):
         word = order[position]
+        if gone and table.wild_start[column] >= 0:
+            found[word] &= ~table.masks[table.wild_start[column] + word]
         live = _keep_rows(s, rows, order, position, ~found[word] if gone else found[word], live)
     return live
 
@@ -152,6 +182,7 @@ def _lost_dense(table: BitTable, s: State, c: int, column: int, offset: int, lef
     """Those of the given values, from one word of a column's domain, that no valid row holds."""
     rows, order = tail(s.cells, s.first_cell[c] + _ROWS), tail(s.hints, s.first_hint[c])
     residues = tail(order, table.width + table.first_value[column] + 64 * offset)
+    s.work += 3 * bit_count(left)
     lost = 0
     while left:
         code = lowest_bit(left)
@@ -174,6 +205,7 @@ def _lost_sparse(table: BitTable, s: State, c: int, column: int, offset: int, le
     rows = tail(s.cells, s.first_cell[c] + _ROWS)
     base = table.first_value[column] + 64 * offset
     residues = tail(s.hints, s.first_hint[c] + table.width + base)
+    s.work += 3 * bit_count(left)
     lost = 0
     while left:
         code = lowest_bit(left)
@@ -193,16 +225,73 @@ def _lost_sparse(table: BitTable, s: State, c: int, column: int, offset: int, le
 
 
 @kernel
+def _has_wildcard(table: BitTable, s: State, c: int, column: int, live: int) -> bool:
+    if table.wild_start[column] >= 0:
+        rows, order = tail(s.cells, s.first_cell[c] + _ROWS), tail(s.hints, s.first_hint[c])
+        for position in range(live):
+            if rows[order[position]] & table.masks[table.wild_start[column] + order[position]]:
+                s.work += 3 + position
+                return True
+        s.work += live
+    return False
+
+
+@kernel
+def _are_few(s: State, c: int, live: int, columns: int, values: int) -> bool:
+    """Whether reading that many columns of the valid rows beats seeking rows for that many values."""
+    rows, order = tail(s.cells, s.first_cell[c] + _ROWS), tail(s.hints, s.first_hint[c])
+    left = values * min(2 + (live >> 2), 24) // columns
+    if live > left:
+        return False
+    for position in range(live):
+        left -= bit_count(rows[order[position]])
+    s.work += live
+    return left >= 0
+
+
+@kernel
+def _read_rows(table: BitTable, s: State, c: int, skipped: int, live: int) -> bool:
+    """If the valid rows are few, put in `s.scratch` four words for each open column: the values they hold."""
+    scope, arity = tail(s.scopes, s.first_scope[c]), s.first_scope[c + 1] - s.first_scope[c]
+    held, columns = s.scratch, tail(s.scratch, 4 * arity)
+    count = values = 0
+    for column in range(arity):
+        if column != skipped and s.size[scope[column]] > 1:
+            columns[count] = column
+            count += 1
+            values += s.size[scope[column]]
+            held[4 * column] = held[4 * column + 1] = held[4 * column + 2] = held[4 * column + 3] = 0
+    if count == 0 or not _are_few(s, c, live, count, values):
+        return False
+    rows, order = tail(s.cells, s.first_cell[c] + _ROWS), tail(s.hints, s.first_hint[c])
+    read = 0
+    for position in range(live):
+        left = rows[order[position]]
+        while left:
+            cells = tail(table.rows, (64 * order[position] + lowest_bit(left)) * arity)
+            left = without_lowest(left)
+            for place in range(count):
+                code = cells[columns[place]]
+                held[4 * columns[place] + (code >> 6)] |= bit(code)
+            read += 1
+    s.work += read * (3 + count)
+    return True
+
+
+@kernel
 def _filter_domains(table: BitTable, s: State, c: int, skipped: int, live: int) -> None:
     seen = s.first_cell[c] + _ROWS + table.width
+    was_read = table.has_rows != 0 and _read_rows(table, s, c, skipped, live)
     for column in range(s.first_scope[c + 1] - s.first_scope[c]):
         x = s.scopes[s.first_scope[c] + column]
         first = s.first_word[x]
+        is_open = column != skipped and s.size[x] > 1 and not _has_wildcard(table, s, c, column, live)
         for offset in range(s.first_word[x + 1] - first):
             values = s.words[first + offset]
-            if column != skipped and s.size[x] > 1 and values:
-                s.work += 3 * bit_count(values)
-                if table.dense_start[column] >= 0:
+            if is_open and values:
+                if was_read:
+                    lost = values & ~s.scratch[4 * column + offset]
+                elif table.dense_start[column] >= 0:
                     lost = _lost_dense(table, s, c, column, offset, values, live)
                 else:
                     lost = _lost_sparse(table, s, c, column, offset, values)
@@ -211,6 +300,45 @@ def _filter_domains(table: BitTable, s: State, c: int, skipped: int, live: int) 
             if s.cells[seen] != s.words[first + offset]:
                 store(s, seen, s.words[first + offset])
             seen += 1
+
+
+@kernel
+def _update_by_rows(table: BitTable, s: State, c: int, column: int, live: int) -> int:
+    rows, order = s.first_cell[c] + _ROWS, tail(s.hints, s.first_hint[c])
+    arity, domain = (
+        s.first_scope[c + 1] - s.first_scope[c],
+        tail(s.words, s.first_word[s.scopes[s.first_scope[c] + column]]),
+    )
+    s.work += 8 * live
+    for position in range(live - 1, -1, -1):
+        left, kept = s.cells[rows + order[position]], 0
+        cells = tail(table.rows, 64 * order[position] * arity + column)
+        while left:
+            code = cells[lowest_bit(left) * arity]
+            kept |= (domain[code >> 6] >> (code & 63) & 1) * bit(lowest_bit(left))
+            left = without_lowest(left)
+        live = _keep_rows(s, rows, order, position, kept, live)
+    return live
+
+
+@kernel
+def _update(table: BitTable, s: State, c: int, column: int, seen: int, lost: int, live: int) -> int:
+    """Drop the rows that a column's lost values invalidate, and return how many words are left."""
+    x = s.scopes[s.first_scope[c] + column]
+    # A row with a set outlives the loss of one of its values.
+    gone = lost < s.size[x] and not table.has_sets[column]
+    count = lost if gone else s.size[x]
+    if table.has_rows and count > 2:
+        rows, order = tail(s.cells, s.first_cell[c] + _ROWS), tail(s.hints, s.first_hint[c])
+        if (
+            bit_count(rows[order[0]]) + bit_count(rows[order[live >> 1]]) + bit_count(rows[order[live - 1]])
+            < 2 * count
+        ):
+            return _update_by_rows(table, s, c, column, live)
+    list_codes(s, x, seen, gone)
+    if table.dense_start[column] >= 0:
+        return _update_dense(table, s, c, column, count, gone, live)
+    return _update_sparse(table, s, c, column, count, gone, live)
 
 
 @kernel
@@ -225,13 +353,7 @@ def revise_compact(table: BitTable, s: State, c: int) -> None:
             lost += bit_count(s.cells[seen + offset] ^ s.words[s.first_word[x] + offset])
         s.work += 6 + 2 * words
         if lost:
-            # A row with a set outlives the loss of one of its values.
-            gone = lost < s.size[x] and not table.has_sets[column]
-            count = list_codes(s, x, seen, gone)
-            if table.dense_start[column] >= 0:
-                live = _update_dense(table, s, c, column, count, gone, live)
-            else:
-                live = _update_sparse(table, s, c, column, count, gone, live)
+            live = _update(table, s, c, column, seen, lost, live)
             if live == 0:
                 fail(s, c)
                 return

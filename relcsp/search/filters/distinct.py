@@ -58,7 +58,7 @@ def take_label(s: State, x: int) -> None:
     for use in range(s.first_member[x], s.first_member[x + 1]):
         member = s.members[use]
         c, label = s.constraint_at[member], s.labels[s.member_labels[member] + code]
-        if label < 0 or not s.enabled[c]:
+        if label < 0:
             continue
         s.filter_calls += 1
         s.work += 3 * (s.first_scope[c + 1] - s.first_scope[c])

@@ -22,6 +22,7 @@ def set_cells(table: Table) -> dict[str, np.ndarray]:
         limits.reserve(len(sets) * size, "indexing a table's sets")
         flags = np.zeros((len(sets), size), bool)
         for row, members in zip(flags, sets, strict=True):
+            limits.check()
             row[members] = True
         masks.append(packed(flags).ravel())
         column[:] = np.where(column < size, column, ~(start + (column - size) * word_count(size)))

@@ -8,9 +8,11 @@ import numpy as np
 
 from relcsp.compression.ctuples import complement
 from relcsp.model import limits
+from relcsp.model.arrays import Array
 from relcsp.model.network import Network
 from relcsp.model.table import Table
-from relcsp.structure.bitsets import packed
+from relcsp.search.filters import binary
+from relcsp.structure.bitsets import members, packed, unpacked
 
 
 class Supports(dict[int, int]):
@@ -56,19 +58,39 @@ class Supports(dict[int, int]):
                 return
 
 
+class MatrixSupports(dict[int, int]):
+    """As `Supports`, for the second column of a bit matrix, which has a row for each value of the first."""
+
+    def __init__(self, by_row: Array, by_value: Array) -> None:
+        self._by_row, self._by_value = by_row, by_value
+
+    def __missing__(self, value: int) -> int:
+        self[value] = rows = int.from_bytes(self._by_value[value].astype("<i8").tobytes(), "little")
+        return rows
+
+    def values_in(self, rows: int) -> Iterator[int]:
+        limits.check()
+        held = np.bitwise_or.reduce(self._by_row[unpacked(rows, len(self._by_row))])
+        return members(int.from_bytes(held.astype("<i8").tobytes(), "little"))
+
+
 class Relation(NamedTuple):
     """A constraint's allowed rows: `supports[variable][value]` are those that agree with an assignment."""
 
     everything: int
-    supports: dict[int, Supports]
+    supports: dict[int, Supports | MatrixSupports]
 
 
 def relations_of(network: Network) -> list[Relation]:
     room = limits.memory() // (2 + 2 * sum(table.arity for table in {c.table for c in network.constraints}))
 
     @cache
-    def indexed(table: Table, forbidden: bool) -> tuple[int, list[Supports]]:
+    def indexed(table: Table, forbidden: bool) -> tuple[int, list[Supports | MatrixSupports]]:
         limits.check()
+        if binary.is_dear_to_complement(table, forbidden) and binary.fits(table, forbidden):
+            by_row, by_value = binary.matrices_of(table, forbidden)
+            firsts = Supports(Table.plain(np.arange(len(by_row))[None], table.sizes[:1]), 0, room)
+            return packed(by_row.any(axis=1)), [firsts, MatrixSupports(by_row, by_value)]
         table = complement(table) if forbidden else table
         return (1 << len(table)) - 1, [Supports(table, column, room) for column in range(table.arity)]
 

@@ -112,7 +112,7 @@ def worsening(w: Walk) -> float:
     for position in range(w.touched_count):
         c = w.touched[position]
         penalty += w.weight[c] * (violation_of(w, c) - w.violation[c])
-    return w.pressure * penalty + w.unit[w.objective] * (w.total[w.objective] - cost_of(w))
+    return w.pressure * penalty + w.thrift * (w.total[w.objective] - cost_of(w))
 
 
 @kernel

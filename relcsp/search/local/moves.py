@@ -221,7 +221,7 @@ def walk(w: Walk) -> None:
         w.move_tries[kind] += 1
         w.work += 60
         w.move_work[kind] += w.work - before
-        if w.unit[w.objective]:
+        if w.thrift:
             # The pressure settles where the walk is among solutions for half of the time.
             pressure = w.pressure * (1 + _PRESSING if w.violated_count else 1 - _PRESSING)
             w.pressure = min(max(pressure, 1 / _MOST_PRESSURE), _MOST_PRESSURE)
@@ -245,13 +245,24 @@ def begin(w: Walk) -> None:
         note_violation(w, c)
 
 
+@kernel
+def _first_spare_code(w: Walk, x: int) -> int:
+    """The lowest, but in a group the lowest that no other member holds."""
+    place = _some_group(w, x)
+    if place >= 0 and place != w.first_scope[w.constraint_at[place]]:
+        for choice in range(w.first_choice[x], w.first_choice[x] + w.size[x]):
+            label = w.numbers[w.start[place] + w.choices[choice]]
+            if label < 0 or w.counters[w.first_counter[w.constraint_at[place]] + 2 * label] == 0:
+                return w.choices[choice]
+    return w.choices[w.first_choice[x]]
+
+
 @entry
 def jump(w: Walk) -> None:
-    """Go to the codes in `w.best` where the domains have them, and elsewhere to random ones."""
+    """Go to the codes in `w.best` where the domains have them, and elsewhere to low ones."""
     for x in range(w.variable_count):
         if w.definer[x] < 0:
-            any_code = w.choices[w.first_choice[x] + below(w.dice, w.size[x])]
-            change(w, x, w.best[x] if _allows(w, x, w.best[x]) else any_code)
+            change(w, x, w.best[x] if _allows(w, x, w.best[x]) else _first_spare_code(w, x))
             commit(w)
     for position in range(w.order_count):
         y = w.order[position]

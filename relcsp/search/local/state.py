@@ -78,6 +78,7 @@ class Walk(Struct):
     growth: float  # of a weight, in units, when a move fails to mend its constraint
     grown: float
     memory: float  # the growth after which weights are smoothed
+    thrift: float  # the objective's weight, which is 0 while any solution would do
     pressure: float  # of the constraints, against the objective
     temperature: float
     acceptance: float  # the part of the worsening moves that the temperature aims to let through
