@@ -122,9 +122,8 @@ def _judge_deciding(rows: list[Row], solvers: list[str], rivals: list[str]) -> N
     hard = [theirs / ours for theirs, ours in pairs if theirs > _HARD_SECONDS]
     target(f"times as fast on the {len(hard)} that take the peers over 2 s", geometric_mean(hard), at_least=2)
     easy = [theirs / ours for theirs, ours in pairs if theirs <= _HARD_SECONDS]
-    print(
-        f"\nOn the other {len(easy)}: {geometric_mean(easy):.2f} times as fast, and slower on {sum(r < 1 for r in easy)}"
-    )
+    slower = sum(ratio < 1 for ratio in easy)
+    print(f"\nOn the other {len(easy)}: {geometric_mean(easy):.2f} times as fast, and slower on {slower}")
 
 
 def _judge_optimising(rows: list[dict[str, float]], solvers: list[str], rivals: list[str]) -> None:

@@ -14,6 +14,7 @@ from relcsp.search.state import EXHAUSTED, LOWEST, NEVER, PAUSED, RANDOM, SOLVED
 
 _LEAST_WORK = 1_000_000
 _PYTHON_WORK = 60_000
+_FIRST_PATIENCE = 150
 _SHAPES = ("scattered", "connected", "consecutive", "alike")
 
 
@@ -38,16 +39,20 @@ class Neighbourhoods:
         self._random = random.Random(seed)
         self._kinds = [_Kind(shape, sideways) for shape in _SHAPES for sideways in (False, True)]
         self._kind: _Kind | None = None
-        self._centre, self._cost = np.zeros(0, np.int64), NEVER
+        self._centre = self._best = np.zeros(0, np.int64)
+        self._cost = self._best_cost = NEVER
         self._stale = self._last_work = self._stride = 0
+        self._patience = _FIRST_PATIENCE
 
     def demand(self, bound: int, best: Array) -> None:
-        if bound + 1 < self._cost:
-            self._centre, self._cost, self._kind, self._stale = best, bound + 1, None, 0
+        if bound + 1 < self._best_cost:
+            self._centre = self._best = best
+            self._cost = self._best_cost = bound + 1
+            self._kind, self._stale = None, 0
 
     def advance(self, work: int) -> int:
         """SOLVED if the cost fell, and else PAUSED."""
-        s, known = self.solver.state, self._cost
+        s, known = self.solver.state, self._best_cost
         last_work = s.work + work
         while s.work < last_work:
             kind = self._kind or self._open()
@@ -57,21 +62,22 @@ class Neighbourhoods:
             elif outcome == EXHAUSTED or s.work >= self._last_work:
                 kind.part = min(kind.part * (1.1 if outcome == EXHAUSTED else 1 / 1.15), 1)
                 self._kind = None
-        return SOLVED if self._cost < known else PAUSED
+        return SOLVED if self._best_cost < known else PAUSED
 
     def solution(self) -> Array:
-        return self._centre
+        return self._best
 
     def readings(self) -> Counter[str]:
         return self.solver.readings()
 
     def _open(self) -> _Kind:
         solver, s = self.solver, self.solver.state
-        self._kind = kind = self._random.choices(self._kinds, [0.2 + k.merit for k in self._kinds])[0]
+        self._kind = kind = self._next_kind()
         kind.merit *= 0.9
         self._stale, self._stride, before = self._stale + 1, 0, s.work
         solver.rewind()
-        solver.limit_cost(self._cost - (not kind.sideways))
+        solver.limit_cost(NEVER if kind.shape == "afresh" else self._cost - (not kind.sideways))
+        s.thrifty = kind.shape != "afresh"
         s.array("saved_code")[:] = -1 if kind.sideways or self._random.random() < 0.5 else self._centre
         s.value_rule = RANDOM if self._random.random() < 0.7 else LOWEST
         kept = self._movable[~self._freed(kind)]
@@ -82,6 +88,15 @@ class Neighbourhoods:
         self._last_work = s.work + max(_LEAST_WORK, 2 * (s.work - before)) * luby(1 + self._stale // 100)
         return kind
 
+    def _next_kind(self) -> _Kind:
+        """When it is stuck at the best solution, it sets out from any other. Stuck there too, it returns."""
+        if self._stale > self._patience:
+            self._stale, self._patience = 0, self._patience * 6 // 5
+            if self._cost == self._best_cost:
+                return _Kind("afresh", sideways=True, part=1)
+            self._centre, self._cost = self._best, self._best_cost
+        return self._random.choices(self._kinds, [0.2 + kind.merit for kind in self._kinds])[0]
+
     def _step(self, kind: _Kind) -> None:
         """Move to the solution, and ask for more: while gains keep coming, for ever larger ones."""
         s = self.solver.state
@@ -91,6 +106,8 @@ class Neighbourhoods:
             self._stride, self._stale = min(2 * self._stride or 1, 4 * (self._cost - cost)), 0
             self._last_work = max(self._last_work, s.work + _LEAST_WORK)
         self._centre, self._cost = self.solver.solution(), cost
+        if cost <= self._best_cost:
+            self._best, self._best_cost = self._centre, cost
         self.solver.limit_cost(max(cost - max(self._stride, 1), -NEVER))
         s.array("saved_code")[:] = self._centre
         s.work += _PYTHON_WORK // 4

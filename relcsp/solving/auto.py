@@ -36,7 +36,9 @@ def _attempts(it: "_Solving") -> Iterator[Attempt[Array]]:
     for work, rows in _ROUNDS:
         yield search("the joins would be large, or take many steps", work=work)
         yield joins("the tables are too large to search", when=it.cannot_search, last=True)
-        yield cached("search was slow on these clauses", when=it.is_clausal, work=_CACHED_SHARE * work)
+        yield cached(
+            "search was slow on these clauses", when=partial(it.is_clausal, work), work=_CACHED_SHARE * work
+        )
         yield joins("search was slow, and the joins may fit", when=partial(it.may_fit, work, rows), rows=rows)
     yield search("no other method settled it within its allowance", last=True)
 
@@ -60,8 +62,8 @@ _MOST_BAG_BITS = 48
 # Each table and variable costs the joins a step, and search next to nothing.
 _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
 _JOIN_WORK_PER_ROW = 100
-# What planning costs, in search's work, for each pair of variables in a scope and each set in a table.
-_WORK_PER_PAIR, _WORK_PER_SET = 10, 1000
+# What planning costs, in search's work, for each step, pair of variables in a scope, and set in a table.
+_WORK_PER_STEP, _WORK_PER_PAIR, _WORK_PER_SET = 50_000, 10, 1000
 # What tabulating a cell costs, and how much of that is spent before any search.
 _WORK_PER_CELL, _OPENING_WORK = 2000, 2e6
 
@@ -81,6 +83,7 @@ class _Solving:
             optimise,
         )
         self.cells = sum(table.cell_count for table in {c.table for c in network.constraints})
+        self._has_sums = bool(network.sums or network.distincts)
         self.best: Array | None = None
         self.search_failed = False
 
@@ -125,27 +128,40 @@ class _Solving:
     def cannot_search(self) -> bool:
         return self.search_failed
 
-    def is_clausal(self) -> bool:
-        return self._cached is not None
+    def is_clausal(self, work: float) -> bool:
+        return not self._has_sums and _WORK_PER_STEP * self._steps <= work and self._cached is not None
 
     def may_fit(self, work: float, rows: int) -> bool:
-        if not self._can_tabulate(work):
-            return False
-        tables = [constraint.table for constraint in self._in_tables.constraints]
+        """Planning must cost little beside the search so far, unless a quick look finds it narrow."""
+        quick_look = self._tabulating_work + _WORK_PER_STEP * self._steps / 10
+        tables = [constraint.table for constraint in self.network.constraints]
         planning = sum(_WORK_PER_PAIR * t.arity**2 + _WORK_PER_SET * sum(map(len, t.sets)) for t in tables)
-        return planning <= work and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1)
+        if planning > work or quick_look > work:
+            return False
+        is_cheap = self._tabulating_work + _WORK_PER_STEP * self._steps <= work / 5
+        return (is_cheap or self._is_narrow) and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1)
 
-    def _can_tabulate(self, work: float) -> bool:
-        if not self.network.sums and not self.network.distincts:
-            return True
+    @cached_property
+    def _steps(self) -> int:
+        """The variables and tables, with those that sums and allDifferents would become."""
+        network = self.network
+        made = sum(2 * len(s.scope) for s in network.sums) + sum(
+            len(d.scope) ** 2 // 2 for d in network.distincts
+        )
+        return len(network.sizes) + len(network.constraints) + made
+
+    @cached_property
+    def _tabulating_work(self) -> int:
+        if not self._has_sums:
+            return 0
         from relcsp.tabulation.deferred import estimated_cells
 
-        return _WORK_PER_CELL * estimated_cells(self.network) <= work
+        return _WORK_PER_CELL * estimated_cells(self.network)
 
     @cached_property
     def _in_tables(self) -> Network:
         """For the ways other than search. It may have more variables, which come last."""
-        if not self.network.sums and not self.network.distincts:
+        if not self._has_sums:
             return self.network
         from relcsp.tabulation.deferred import with_tables
 
@@ -162,14 +178,19 @@ class _Solving:
 
     @cached_property
     def _looks_narrow(self) -> bool:
-        if not self._can_tabulate(_OPENING_WORK * (100 if self._prefers_joins else 1)):
+        """Whether it is narrow, if that is worth finding out before any search."""
+        if self.cells > MOST_CELLS_TO_SEARCH or self._steps > _STEPS_BEFORE_COMPILING:
+            return False
+        if self._steps <= _FEW_STEPS and self._tabulating_work <= _OPENING_WORK:
+            return self._is_narrow
+        return self._prefers_joins and self._tabulating_work <= 100 * _OPENING_WORK and self._is_narrow
+
+    @cached_property
+    def _is_narrow(self) -> bool:
+        bits = [math.log2(size) for size in self.network.sizes]
+        if any(sum(bits[v] for v in group.scope) > _MOST_BAG_BITS for group in self.network.distincts):
             return False
         network = self._in_tables
-        steps = len(network.sizes) + len(network.constraints)
-        if self.cells > MOST_CELLS_TO_SEARCH or steps > _STEPS_BEFORE_COMPILING:
-            return False
-        if steps > _FEW_STEPS and not self._prefers_joins:
-            return False
         bits = [math.log2(size) for size in network.sizes]
         most = _MOST_BAG_BITS + max((sum(bits[v] for v in c.scope) for c in network.constraints), default=0)
         return elimination_order(Hypergraph.of(network), "min-degree", weights=bits, most=most) is not None
@@ -201,11 +222,7 @@ class _Solving:
     def _cached(self) -> "CachedSearch[Array | None] | None":
         from relcsp.counting import auto, cached, readers, simplify
 
-        if (
-            self.optimise
-            or not self._can_tabulate(_ROUNDS[0][0])
-            or not auto.is_mostly_clauses(self._in_tables)
-        ):
+        if self.optimise or not auto.is_mostly_clauses(self.network):
             return None
-        problem = simplify.simplify(self._in_tables)
+        problem = simplify.simplify(self.network)
         return cached.CachedSearch(problem, readers.SolutionReader, {}, seed=self.seed, strict=True)

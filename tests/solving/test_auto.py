@@ -11,11 +11,12 @@ from relcsp.solving import auto
 from tests.brute import networks, solutions
 from tests.problems import pigeons
 
+FREE_PLANNING = dict.fromkeys(("_WORK_PER_STEP", "_WORK_PER_PAIR", "_WORK_PER_SET"), 0)
 ROUTES = {
     "joins": {},
     "search": {"_STEPS_BEFORE_COMPILING": 0},
-    "joins after search": {"_STEPS_BEFORE_COMPILING": 0, "_ROUNDS": ((1, 2**18),)},
-    "abandoned joins": {"_STEPS_BEFORE_COMPILING": 0, "_ROUNDS": ((0, 0), (1, 1))},
+    "joins after search": {"_STEPS_BEFORE_COMPILING": 0, "_ROUNDS": ((1, 2**18),), **FREE_PLANNING},
+    "abandoned joins": {"_STEPS_BEFORE_COMPILING": 0, "_ROUNDS": ((0, 0), (1, 1)), **FREE_PLANNING},
     "large tables": {"MOST_CELLS_TO_SEARCH": 0},
 }
 
@@ -74,5 +75,6 @@ def test_cached_search_takes_over_a_pigeonhole_problem(monkeypatch):
     monkeypatch.setattr(auto, "_STEPS_BEFORE_COMPILING", 0)
     monkeypatch.setattr(auto, "_ROUNDS", ((1, 0),))
     monkeypatch.setattr(auto, "_CACHED_SHARE", 1e9)
+    monkeypatch.setattr(auto, "_WORK_PER_STEP", 0)
     result = pigeons(12).solve(threads=1, time_limit=100)
     assert (result.status, result.stats["chosen"]) == ("UNSAT", "btd")

@@ -36,6 +36,7 @@ _DECIDING = (
 _OPTIMISING = (
     Episode(0.003, 0.0003, 0.1, 1.0, 0.7),
     Episode(0.1, 0.0005, 0.0, 1.0, 0.5),
+    Episode(0.3, 0.001, 0.02, 0.1, 0.5),
 )
 _FIRST_EPISODE_WORK = 20_000_000
 _STEP_WORK = 1_000_000
