@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property, lru_cache
+from itertools import repeat
 from numbers import Integral, Number
 from typing import Any
 
@@ -104,7 +105,9 @@ class Listed:
         if not self.size or not len(values):
             return np.full(len(values), -1)
         if self.kind == "text":
-            return np.array([self._by_text.get(value, -1) for value in values.tolist()])
+            if len(values) == self.size and (values == self.values).all():
+                return np.arange(self.size)
+            return np.fromiter(map(self._by_text.get, values.tolist(), repeat(-1)), np.int64, len(values))
         order, ordered = self._sorted
         found = np.minimum(ordered.searchsorted(values), self.size - 1)
         return np.where(ordered[found] == values, order[found], -1)
@@ -116,7 +119,7 @@ class Listed:
 
     @cached_property
     def _by_text(self) -> dict[str, int]:
-        return {value: position for position, value in enumerate(self.values.tolist())}
+        return dict(zip(self.values.tolist(), range(self.size), strict=True))
 
 
 class Ranges:
@@ -203,7 +206,7 @@ def whole(number: Any, what: str) -> int:
 @lru_cache(maxsize=256)
 def digits(number: int) -> str:
     """`str` refuses an integer of over 4,300 digits. Such counts are slow to spell, and tend to repeat."""
-    return str(number) if abs(number) < 10**4000 else f"{Decimal(number):f}"
+    return str(number) if number.bit_length() < 13_000 else f"{Decimal(number):f}"
 
 
 def rounded(number: int) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from decimal import Context, Decimal
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _MOST_TRIED = 2**20
 _LONG_TERM, _FEW_COMBINATIONS = 100, 2**14
 
 
-@cache
+@lru_cache(maxsize=256)
 def _positions(size: int) -> Domain:
     return Listed(np.arange(size))
 

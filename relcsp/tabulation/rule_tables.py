@@ -15,7 +15,7 @@ from relcsp.model.declarations import Listing, Model, Solution
 from relcsp.model.errors import InputError, LimitError, TimeUpError, UnsupportedError, note
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
-from relcsp.model.values import Domain, Listed, Value
+from relcsp.model.values import Domain, Listed, Value, plain_value
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
 from relcsp.tabulation.boxes import Outline
 from relcsp.tabulation.drafts import draft, grid_columns
@@ -239,7 +239,7 @@ class RuleTables:
                 return True
             if isinstance(domain, Listed) and domain not in self._positions:
                 self._positions[domain] = {own: i for i, own in enumerate(domain.values.tolist())}
-            values[name] = self._positions[domain][value] if isinstance(domain, Listed) else value
+            values[name] = self._positions[domain][plain_value(value, name)] if isinstance(domain, Listed) else value
         return Meaning(values, {}).holds(core)
 
 
