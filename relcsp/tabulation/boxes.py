@@ -107,6 +107,17 @@ class Outline:
                 return rank, [v for v in self.scope if v != variable], self._holding(axis, ranks, others)
         return None
 
+    def largest_product(self, term: Term) -> int:
+        """The most combinations of classes that any one product in a part of the outline has."""
+        if not isinstance(term, Call):
+            return 0
+        names = variables_of(term) if term.operator == "mul" else ()
+        is_plain = all(not isinstance(argument, Call) for argument in term.arguments)
+        own = math.prod(
+            axis.count for axis in self.axes if is_plain and not axis.parts.keys().isdisjoint(names)
+        )
+        return max([own, *map(self.largest_product, term.arguments)])
+
     def _holding(self, axis: _Axis, ranks: Array, others: list[_Axis]) -> Array:
         """For each combination of the others, how many classes of the axis hold, by bisection."""
         counts = [len(other.order) for other in others]

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import relcsp
-from relcsp.tabulation import boxes, rule_tables, tabulator
+from relcsp.tabulation import boxes, clauses, tabulator
 from tests.tabulation.fractions_model import random_condition, random_domains
 
 pytestmark = pytest.mark.filterwarnings("ignore::relcsp.model.errors.Note")
@@ -33,13 +33,13 @@ def solutions(rule, domains):
 def way(request, monkeypatch):
     """Give small rules the treatment that large ones get."""
     if request.param != "whole":
-        monkeypatch.setattr(rule_tables, "_FEW_COMBINATIONS", 4)
+        monkeypatch.setattr(clauses, "_FEW_COMBINATIONS", 4)
         monkeypatch.setattr(tabulator, "_VAST", 1)
     if request.param == "thresholds":
         monkeypatch.setattr(boxes, "_NARROW", 1)
-        monkeypatch.setattr(rule_tables, "MOST_VALUES_IN_SETS", 1)
+        monkeypatch.setattr(clauses, "MOST_VALUES_IN_SETS", 1)
     if request.param == "split":
-        monkeypatch.setattr(rule_tables, "_FEW_VARIABLES", 0)
+        monkeypatch.setattr(clauses, "_FEW_VARIABLES", 0)
         for name in ("_SMALL", "_SMALL_WITH_REPEATS", "_SMALL_PAIR"):
             monkeypatch.setattr(tabulator, name, 4)
 

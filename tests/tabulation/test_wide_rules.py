@@ -35,6 +35,7 @@ def test_two_measures_too_wide_for_masks():
     [
         ("w * h * d <= 2000000", lambda w, h, d: w * h * d <= 2_000_000),
         ("2 * (w * h + h * d + w * d) > 90000", lambda w, h, d: w * h + h * d + w * d > 45_000),
+        ("w * h * d BETWEEN 1e6 AND 2e6", lambda w, h, d: abs(w * h * d - 1_500_000) <= 500_000),
         ("abs(w - h) * d < 3000", lambda w, h, d: abs(w - h) * d < 3000),
     ],
 )
