@@ -24,7 +24,7 @@ _INTEGERS = re.compile("U?(TINYINT|SMALLINT|INTEGER|BIGINT)")
 _TEXT = re.compile(r"VARCHAR|UUID|ENUM\(.*\)", re.DOTALL)
 # The types whose values come back from Arrow as they went.
 _EXACT = re.compile(
-    rf"{_INTEGERS.pattern}|HUGEINT|BOOLEAN|VARCHAR|FLOAT|DOUBLE|DECIMAL\(.*\)|DATE|TIME"
+    rf"{_INTEGERS.pattern}|HUGEINT|BOOLEAN|VARCHAR|FLOAT|DOUBLE|DECIMAL\([\d, ]*\)|DATE|TIME"
     "|TIMESTAMP(_N?M?S| WITH TIME ZONE)?"
 )
 _numbers = itertools.count()
@@ -83,40 +83,45 @@ class FileTable:
     def path(self) -> Path:
         return self.file if isinstance(self.file, Path) else self.file.path
 
-    def survey(self, columns: Sequence[int]) -> list[tuple[int, int] | None] | None:
-        """The least and greatest value of each column that is full of integers, and None for the others.
+    def survey(self, columns: Sequence[int], most_listed: int) -> list[tuple[int, int] | pa.Array] | None:
+        """Each column's distinct cells; or if it is full of integers that lie further apart, just their ends.
 
-        None at all if a column has a type that only the ordinary reader knows. Call this first.
+        None if a column has a type that only the ordinary reader knows. Call this first.
         """
         with self._opened() as (cursor, source):
             types = [str(kind) for kind in cursor.sql(f"FROM {source}").types]
-            if self.table is None:
-                types = [kind.replace("[]", " list") for kind in types]
-            else:
+            if self.table is not None:
                 self._texts = frozenset(c for c, kind in enumerate(types) if _TEXT.fullmatch(kind))
-            if not all(c in self._texts or _EXACT.fullmatch(types[c].removesuffix(" list")) for c in columns):
-                return None
-            integers = [column for column in columns if _INTEGERS.fullmatch(types[column])]
-            facts = "".join(f"count(s{c}), min(s{c}), max(s{c}), " for c in integers)
-            [found] = cursor.execute(f"SELECT {facts}count(*) FROM {source}").fetchall()
-        bounds = {
-            column: (least, greatest)
-            for column, count, least, greatest in zip(
-                integers, *(found[i::3] for i in range(3)), strict=False
+            # In a database, the texts of a list may have a collation.
+            kinds = (
+                types[c] if self.table else types[c].removesuffix("[]")
+                for c in columns
+                if c not in self._texts
             )
-            if count == self.length and greatest < 2**63
-        }
-        return [bounds.get(column) for column in columns]
+            if not all(map(_EXACT.fullmatch, kinds)):
+                return None
+            source, found = self._source(cursor), []
+            for column in columns:
+                count = least = most = 0
+                if _INTEGERS.fullmatch(types[column]):
+                    ends = f"SELECT count(s{column}), min(s{column}), max(s{column}) FROM {source}"
+                    [(count, least, most)] = cursor.execute(ends).fetchall()
+                are_ids = count == self.length and least + most_listed <= most < 2**63
+                found.append((least, most) if are_ids else self._distinct(cursor, source, column))
+            return found
 
     def distinct(self, column: int) -> pa.Array:
         with self._opened() as (cursor, source):
-            cursor.execute(f"CREATE TABLE found AS SELECT s{column} AS value FROM {source} GROUP BY ALL")
-            [(count, kind)] = cursor.execute(
-                "SELECT count(*), typeof(any_value(value)) FROM found"
-            ).fetchall()
-            size = count * (80 if _INTEGERS.fullmatch(kind) else 400)
-            limits.reserve(size, f"listing {count:,} values of {self.path}")
-            return cursor.sql("FROM found ORDER BY value").to_arrow_table().column(0).combine_chunks()
+            return self._distinct(cursor, source, column)
+
+    def _distinct(self, cursor: Cursor, source: str, column: int) -> pa.Array:
+        cursor.execute(
+            f"CREATE OR REPLACE TABLE found AS SELECT s{column} AS value FROM {source} GROUP BY ALL"
+        )
+        [(count, kind)] = cursor.execute("SELECT count(*), typeof(any_value(value)) FROM found").fetchall()
+        size = count * (80 if _INTEGERS.fullmatch(kind) else 400)
+        limits.reserve(size, f"listing {count:,} values of {self.path}")
+        return cursor.sql("FROM found ORDER BY value").to_arrow_table().column(0).combine_chunks()
 
     def contains(self, codings: Codings) -> bool:
         with self._opened() as (cursor, _):

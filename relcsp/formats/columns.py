@@ -16,6 +16,7 @@ from relcsp.model.values import ANY, plain_value, value_array
 _COLLECTIONS = (set, frozenset, list, tuple, range, np.ndarray)
 # Arrow sorts more of them sooner, though its functions take a while to import.
 _MOST_TEXTS_TO_SORT = 50_000
+_MANY_COLUMNS, _FEW_ROWS = 200, 1000
 
 
 def from_python(cells: Sequence[Any], where: str) -> Column:
@@ -67,6 +68,27 @@ def from_arrow(array: Any, where: str) -> Column:
     if is_text(array.type) and (column := _from_text(array)) is not None:
         return column
     return _from_distinct(*_distinct_cells(array, where), where)
+
+
+def coded_together(columns: Sequence[Any]) -> dict[int, Column]:
+    """Of very many short columns, those that hold small integers, by index. The others need a call each."""
+    arrays = {}
+    for index, cells in enumerate(columns if len(columns) > _MANY_COLUMNS else ()):
+        if type(cells) is np.ndarray and cells.ndim == 1 and cells.dtype.kind == "i":
+            arrays[index] = cells
+        elif str(getattr(cells, "type", "")).startswith("int") and len(cells) and not cells.null_count:
+            arrays[index] = as_numpy(cells)
+    if len(lengths := set(map(len, arrays.values()))) != 1 or not 0 < min(lengths) <= _FEW_ROWS:
+        return {}
+    matrix = np.array(list(arrays.values()), np.int64)
+    least = int(matrix.min())
+    if (span := int(matrix.max()) - least + 1) > 256:
+        return {}
+    occurs, places = np.zeros((len(matrix), span), bool), (np.arange(len(matrix))[:, None], matrix - least)
+    occurs[places] = True
+    codes = (occurs.cumsum(axis=1, dtype=np.uint8) - np.uint8(1))[places]
+    values = {key: np.frombuffer(key, bool).nonzero()[0] + least for key in set(map(bytes, occurs))}
+    return dict(zip(arrays, map(Column, map(values.__getitem__, map(bytes, occurs)), codes), strict=True))
 
 
 def is_text(kind: Any) -> bool:

@@ -44,19 +44,36 @@ def surveyed(origin: FileTable, indexes: Sequence[int], schema: pa.Schema | None
     """None if the table has to be loaded. A Parquet file comes with its schema."""
     if schema is not None and not all(stays_exact(schema.field(index).type) for index in indexes):
         return None
-    if (bounds := origin.survey(indexes)) is None:
+    if schema is not None and (ends := _recorded_ends(origin, schema)):
+        return [Contents(ends[index]) for index in indexes]
+    if (cells := origin.survey(indexes, MOST_INTEGERS_TO_LIST)) is None:
         return None
     found = []
-    for index, ends in zip(indexes, bounds, strict=True):
-        if ends is not None and ends[1] - ends[0] >= MOST_INTEGERS_TO_LIST:
-            found.append(Contents(ends))
-            continue
-        cells = raw = origin.distinct(index)
-        # DuckDB forgets the time zone that the file names.
-        if schema is not None and pa.types.is_timestamp(kind := schema.field(index).type):
-            cells = raw.cast(kind)
-        found.append(Contents(None, as_numpy(raw).astype(np.int64) if ends else raw, cells))
+    for index, raw in zip(indexes, cells, strict=True):
+        if isinstance(raw, tuple):
+            found.append(Contents(raw))
+        elif pa.types.is_signed_integer(raw.type) and not raw.null_count:
+            found.append(Contents(None, as_numpy(raw).astype(np.int64), raw))
+        elif schema is not None and pa.types.is_timestamp(raw.type):
+            # DuckDB forgets the time zone that the file names.
+            found.append(Contents(None, raw, raw.cast(schema.field(index).type)))
+        else:
+            found.append(Contents(None, raw, raw))
     return found
+
+
+def _recorded_ends(origin: FileTable, schema: pa.Schema) -> list[tuple[int, int]] | None:
+    """Of a Parquet file of nothing but ids, from its footer, which is much sooner than DuckDB starts."""
+    if not all(map(pa.types.is_signed_integer, schema.types)):
+        return None
+    with pa.OSFile(str(origin.path)) as file:
+        footer, found = pq.read_metadata(file), []
+    for column in range(len(schema)):
+        facts = [footer.row_group(group).column(column).statistics for group in range(footer.num_row_groups)]
+        if not all(own is not None and own.has_min_max and own.null_count == 0 for own in facts):
+            return None
+        found.append((min(own.min for own in facts), max(own.max for own in facts)))
+    return found if all(most - least >= MOST_INTEGERS_TO_LIST for least, most in found) else None
 
 
 def spilled(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> FileTable:

@@ -2,13 +2,14 @@
 
 import itertools
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from relcsp.formats.columns import from_arrow, from_numpy, from_python
+from relcsp.formats.columns import coded_together, from_arrow, from_numpy, from_python
 from relcsp.formats.streams import batches_of, is_from
 from relcsp.model import far, limits
 from relcsp.model.errors import InputError
@@ -37,10 +38,11 @@ def to_rows(
             return (), Rows((), len(data))
         columns = _row_columns(data, names, where)
     chosen = _chosen(columns, names, where)
-    coded = []
-    for name, cells in chosen:
+    chosen = [(name, _exact(cells) if name == exact else _unwrapped(cells)) for name, cells in chosen]
+    coded, known = [], coded_together([cells for _, cells in chosen])
+    for index, (name, cells) in enumerate(chosen):
         limits.check()
-        coded.append(_column(_exact(cells) if name == exact else cells, f"{where}, column {name!r}"))
+        coded.append(known.get(index) or _column(cells, f"{where}, column {name!r}"))
         if len(coded[-1].cells) != len(coded[0].cells):
             raise InputError(
                 f"{where}: the column {name!r} has {len(coded[-1].cells)} rows, "
@@ -50,6 +52,7 @@ def to_rows(
 
 
 def _exact(cells: Any) -> Any:
+    cells = _unwrapped(cells)
     listed = cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells)
     if not any(isinstance(cell, Decimal) for cell in listed):
         return cells
@@ -190,9 +193,17 @@ def _chosen(columns: Named, scope: tuple[str, ...] | None, where: str) -> Named:
                 "names, leave the scope out; to go by their order, rename the columns"
             )
         return [(name, cells) for name, (_, cells) in zip(scope, columns, strict=True)]
-    if not scope or any(names.count(name) != 1 for name in scope):
+    times, by_name = Counter(names), dict(columns)
+    if not scope or any(times[name] != 1 for name in scope):
         raise InputError(f"{where} has {len(columns)} columns for {len(scope)} variables")
-    return [columns[names.index(name)] for name in scope]
+    return [(name, by_name[name]) for name in scope]
+
+
+def _unwrapped(cells: Any) -> Any:
+    """A Polars column as Arrow, or as a list if Arrow lacks its type."""
+    if not is_from(cells, "polars", "Series"):
+        return cells
+    return cells.to_list() if "Int128" in (kind := str(cells.dtype)) or "Object" in kind else cells.to_arrow()
 
 
 def _column(cells: Any, where: str) -> Column:
@@ -200,10 +211,6 @@ def _column(cells: Any, where: str) -> Column:
         return from_numpy(cells, where)
     if is_from(cells, "pyarrow", "Array", "ChunkedArray"):
         return from_arrow(cells, where)
-    if is_from(cells, "polars", "Series"):
-        if "Int128" in str(cells.dtype) or "Object" in str(cells.dtype):
-            return from_python(cells.to_list(), where)
-        return from_arrow(cells.to_arrow(), where)
     if is_from(cells, "pandas", "Series", "Index"):
         return _pandas_column(cells, where)
     return from_python(cells if isinstance(cells, list) else list(cells), where)

@@ -208,3 +208,17 @@ def test_a_file_that_changes_after_reading_is_refused(database):
         connection.execute("DELETE FROM ab")
     with pytest.raises(relcsp.InputError, match="has changed since it was read"):
         problem.count(method="cjas")
+
+
+@pytest.mark.parametrize("kind", ["parquet", "polars", "arrow", "numpy"])
+def test_very_many_columns_are_coded_together(tmp_path, kind):
+    rng = random.Random(0)
+    rows = [[rng.randint(-2, column % 5) for column in range(300)] + [name] for name in "abc"]
+    frame = pl.DataFrame(rows, [f"c{column}" for column in range(301)], orient="row")
+    frame.write_parquet(path := tmp_path / "wide.parquet")
+    problem = relcsp.read(path) if kind == "parquet" else relcsp.Problem()
+    others = {"polars": frame, "arrow": frame.to_arrow(), "numpy": {c.name: c.to_numpy() for c in frame}}
+    if kind in others:
+        problem.allow(others[kind])
+    problem.forbid([["b"]], ["c300"])
+    assert as_sorted(problem.compile().solutions().read_all().to_pylist()) == sorted(map(tuple, rows[::2]))

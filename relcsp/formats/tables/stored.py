@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.formats.columns import as_numpy, from_arrow, is_text, without_views
+from relcsp.formats.columns import as_numpy, coded_together, from_arrow, is_text, without_views
 from relcsp.formats.source import plain_name, read_bytes
 from relcsp.formats.tables.sheet import Cells, Sheet
 from relcsp.model import limits
@@ -35,7 +35,7 @@ def read_parquet(path: Path, bounds: InputLimits) -> Sheet:
         for start in range(0, len(header), step):
             some = parquet.read(own := header[start : start + step], use_threads=False)
             by_name = dict(zip(some.column_names, some.columns, strict=True))
-            columns += (cells_of(by_name[name], str(path), name) for name in own)
+            columns += _columns(own, [by_name[name] for name in own], str(path))
         return _checked(Sheet(str(path), header, columns, range(1, parquet.metadata.num_rows + 1), False))
 
 
@@ -126,10 +126,16 @@ def is_row_index(name: str) -> bool:
 
 
 def _sheet(table: Any, where: str) -> Sheet:
-    kept = [(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
-    kept = [(name, cells) for name, cells in kept if not is_row_index(name)]
-    columns = [cells_of(cells, where, name) for name, cells in kept]
-    return _checked(Sheet(where, [name for name, _ in kept], columns, range(1, len(table) + 1), False))
+    kept = {i: name for i, name in enumerate(table.column_names) if not is_row_index(name)}
+    header, arrays = list(kept.values()), list(map(table.column, kept))
+    return _checked(Sheet(where, header, _columns(header, arrays, where), range(1, len(table) + 1), False))
+
+
+def _columns(names: list[str], arrays: list[Any], where: str) -> list[Cells]:
+    known = coded_together(arrays)
+    return [
+        Cells(known[i]) if i in known else cells_of(arrays[i], where, name) for i, name in enumerate(names)
+    ]
 
 
 def _checked(sheet: Sheet) -> Sheet:
