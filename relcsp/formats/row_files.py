@@ -30,7 +30,7 @@ def writer_for(path: Path) -> Callable[["pa.RecordBatchReader", Path], int]:
         ".ndjson": _json_lines,
     }
     if path.suffix.lower() not in writers:
-        raise InputError(f"cannot tell the format for {path}: name it .parquet, .csv, .tsv or .jsonl")
+        raise InputError(f"cannot tell the format for {path}: name it .tsv, .parquet, .csv or .jsonl")
     return writers[path.suffix.lower()]
 
 
