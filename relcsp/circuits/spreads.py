@@ -10,9 +10,9 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts
 
 MOST_IN_INT64 = 2**62
-_PAIRS_AT_ONCE = 2**20
+_PAIRS_AT_ONCE, _QUICK_PAIRS = 2**20, 2**24
 # Totals that fill this share of their range are handled as a dense array.
-_SPARSEST = 6
+_SPARSEST, _FEW = 6, 30
 
 
 class Semiring(NamedTuple):
@@ -64,38 +64,51 @@ def added(ring: Semiring, spreads: Sequence[Spread]) -> Spread:
 
 def product(ring: Semiring, long: Spread, short: Spread, first: int, last: int) -> Spread:
     """The sums of a total from each, from `first` to `last`. Neither is empty."""
-    if ring is COUNT and int(long.weights.sum()) * int(short.weights.sum()) >= MOST_IN_INT64:
-        long, short = (Spread(totals, weights.astype(object)) for totals, weights in (long, short))
-    elif ring is COUNT:
-        long, short = (
-            Spread(totals, weights.astype(np.int64, copy=False)) for totals, weights in (long, short)
-        )
-    if len(short.totals) == 1:
-        totals = long.totals + short.totals[0]
-        inside = slice(totals.searchsorted(first), totals.searchsorted(last, side="right"))
-        return Spread(totals[inside], ring.times(long.weights[inside], short.weights))
-    start, stop = int(long.totals[0]), int(long.totals[-1]) + 1
-    first, last = max(first, start + int(short.totals[0])), min(last, stop - 1 + int(short.totals[-1]))
-    is_dense = max(stop - start, (last - first) // len(short.totals)) < _SPARSEST * len(long.totals)
-    if is_dense and first <= last and len(long.totals) > 100 and long.totals.dtype != object:
-        limits.reserve(24 * (stop - start + last - first), "the totals under a budget")
-        dense, result = (np.full(n, ring.zero, long.weights.dtype) for n in (stop - start, last - first + 1))
-        dense[long.totals - start] = long.weights
-        for shift, weight in zip(short.totals.tolist(), short.weights, strict=True):
-            limits.check()
-            low, high = max(first, start + shift), min(last + 1, stop + shift)
-            if low < high:
-                target = result[low - first : high - first]
-                ring.plus(
-                    target, ring.times(dense[low - shift - start : high - shift - start], weight), out=target
-                )
-        return _sparse(ring, result, first)
+    if ring is COUNT:
+        kind = np.int64 if int(long.weights.sum()) * int(short.weights.sum()) < MOST_IN_INT64 else object
+        long, short = (Spread(totals, weights.astype(kind, copy=False)) for totals, weights in (long, short))
+    lowest, highest = (int(long.totals[end]) + int(short.totals[end]) for end in (0, -1))
+    first, last = max(first, lowest), min(last, highest)
+    if len(short.totals) == 1 or first > last:
+        found = Spread(long.totals + short.totals[0], ring.times(long.weights, short.weights[:1]))
+        return found.take((first <= found.totals) & (found.totals <= last))
+    if len(long.totals) > _FEW and _is_dense(long):
+        pairs = len(long.totals) * len(short.totals)
+        if short.weights.dtype == np.int64 and _is_dense(short) and pairs < _QUICK_PAIRS:
+            whole = np.convolve(_dense(ring, long), _dense(ring, short))
+            return _sparse(ring, whole[first - lowest : last - lowest + 1], first)
+        if last - first < _SPARSEST * pairs:
+            return _by_shifts(ring, long, short, first, last)
     found = long.take(slice(0))
     for some in pieces(len(short.totals), len(long.totals)):
         totals = np.add.outer(short.totals[some], long.totals).ravel()
         weights = ring.times.outer(short.weights[some], long.weights).ravel()
         found = added(ring, [found, Spread(totals, weights).take((first <= totals) & (totals <= last))])
     return found
+
+
+def _by_shifts(ring: Semiring, long: Spread, short: Spread, first: int, last: int) -> Spread:
+    limits.reserve(24 * (last - first), "the totals under a budget")
+    dense, result = _dense(ring, long), np.full(last - first + 1, ring.zero, long.weights.dtype)
+    for shift, weight in zip((short.totals + long.totals[0] - first).tolist(), short.weights, strict=True):
+        limits.check()
+        if (low := max(shift, 0)) < (high := min(shift + len(dense), len(result))):
+            ring.plus(
+                result[low:high], ring.times(dense[low - shift : high - shift], weight), out=result[low:high]
+            )
+    return _sparse(ring, result, first)
+
+
+def _is_dense(spread: Spread) -> bool:
+    return spread.totals.dtype != object and spread.totals[-1] - spread.totals[0] < _SPARSEST * len(
+        spread.totals
+    )
+
+
+def _dense(ring: Semiring, spread: Spread) -> Array:
+    dense = np.full(spread.totals[-1] - spread.totals[0] + 1, ring.zero, spread.weights.dtype)
+    dense[spread.totals - spread.totals[0]] = spread.weights
+    return dense
 
 
 def pieces(rows: int, width: int) -> Iterator[slice]:
