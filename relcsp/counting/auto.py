@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -14,6 +15,7 @@ from relcsp.counting.listing import Listing
 from relcsp.counting.readers import CountReader, Reader
 from relcsp.counting.simplify import Simplified
 from relcsp.counting.staging import StagedSearch
+from relcsp.engines.block import long_masks
 from relcsp.joins import compiling, passes
 from relcsp.joins.algebra import ENGINES
 from relcsp.joins.passes import Prepared, Settings
@@ -97,7 +99,9 @@ class _Counting(Generic[Answer]):
         self.task, self.network, self.stats, self.seed, self.engine = task, network, stats, seed, engine
         self.cells = sum(c.table.cell_count for c in network.constraints)
         self.rows = _ALLOWED_ROWS + ROWS_PER_INPUT_CELL * self.cells
-        self.trial_work = 1 + _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * self.cells
+        self.trial_work = (
+            1 + _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * (self.cells + _mask_words(network) // 4)
+        )
         self.clausal = engine == "auto" and is_mostly_clauses(network)
         self.search = StagedSearch(network, None if task.keeps_solutions else (), task.reader, stats, seed)
         self.joins_cut_short = self.listing_failed = False
@@ -183,6 +187,12 @@ class _Counting(Generic[Answer]):
     def _core(self) -> Prepared:
         """First wanted when simplifying is over."""
         return passes.prepare(self.search.simplified.core, seed=self.seed, most_log_rows=_BEARABLE)
+
+
+def _mask_words(network: Network) -> int:
+    """A set of many values is one cell, but the joins keep it as a long mask."""
+    uses = Counter(constraint.table for constraint in network.constraints if not constraint.table.is_plain)
+    return sum(n * len(table) * table.sizes[i] // 64 for table, n in uses.items() for i in long_masks(table))
 
 
 def is_mostly_clauses(network: Network) -> bool:

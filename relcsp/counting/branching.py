@@ -15,7 +15,7 @@ Hidden variables are never branched on. A component that has any is first put to
 branch follows the solution found, so that only second branches need ask again.
 """
 
-from relcsp.counting.components import NO_DECISION, Splitter, split
+from relcsp.counting.components import KINDS, NO_DECISION, VARIABLES, Splitter, split
 from relcsp.counting.oracle import SATISFIED, UNDECIDED, Oracle, ask, consult, in_model
 from relcsp.counting.propagation import (
     DECIDED,
@@ -46,7 +46,6 @@ class Search(Struct):
     recording: int
     variable_count: int
     asking: int  # whether the oracle is at work on the next part
-    always_asks: int
     # By level.
     components: Ints
     in_second_branch: Bytes
@@ -120,7 +119,7 @@ def chain_all(t: Search) -> None:
 def _write_leaves(t: Search, s: Splitter, p: Propagator, start: int, end: int) -> None:
     operation, factor, leaves_start = BRANCH, 1, t.leaves_end
     for position in range(start, end):
-        variable = s.variables[position]
+        variable = s.items[position]
         if s.hidden[variable]:
             continue
         first, last = p.value_starts[variable], p.value_starts[variable + 1]
@@ -146,14 +145,19 @@ def _write_leaves(t: Search, s: Splitter, p: Propagator, start: int, end: int) -
 
 @kernel
 def _swap_parts(s: Splitter, a: int, b: int) -> None:
-    s.variable_starts[a], s.variable_starts[b] = s.variable_starts[b], s.variable_starts[a]
-    s.variable_ends[a], s.variable_ends[b] = s.variable_ends[b], s.variable_ends[a]
-    s.rule_span_starts[a], s.rule_span_starts[b] = s.rule_span_starts[b], s.rule_span_starts[a]
-    s.rule_span_ends[a], s.rule_span_ends[b] = s.rule_span_ends[b], s.rule_span_ends[a]
+    for kind in range(KINDS):
+        first, second = KINDS * a + kind, KINDS * b + kind
+        s.starts[first], s.starts[second] = s.starts[second], s.starts[first]
+        s.ends[first], s.ends[second] = s.ends[second], s.ends[first]
     s.keys[2 * a], s.keys[2 * b] = s.keys[2 * b], s.keys[2 * a]
     s.keys[2 * a + 1], s.keys[2 * b + 1] = s.keys[2 * b + 1], s.keys[2 * a + 1]
     s.decisions[a], s.decisions[b] = s.decisions[b], s.decisions[a]
     s.hides[a], s.hides[b] = s.hides[b], s.hides[a]
+
+
+@kernel
+def _size(s: Splitter, part: int) -> int:
+    return s.ends[KINDS * part + VARIABLES] - s.starts[KINDS * part + VARIABLES]
 
 
 @kernel
@@ -171,10 +175,7 @@ def _settle_cached_parts(t: Search, s: Splitter, level: int) -> None:
                 t.failed[level] = 1
             continue
         _swap_parts(s, part, kept)
-        if (
-            s.variable_ends[kept] - s.variable_starts[kept]
-            > s.variable_ends[first] - s.variable_starts[first]
-        ):
+        if _size(s, kept) > _size(s, first):
             _swap_parts(s, first, kept)
         kept += 1
     s.top = t.next_parts[level] = kept
@@ -195,8 +196,7 @@ def _open_branch(t: Search, s: Splitter, p: Propagator, literal: int) -> None:
         if level > 0:
             learn(p, conflict, _LONGEST_LEARNED)
         return
-    alone = split(s, p, component)
-    _write_leaves(t, s, p, s.variable_starts[component], s.variable_starts[component] + alone)
+    _write_leaves(t, s, p, s.starts[KINDS * component + VARIABLES], split(s, p, component))
     _settle_cached_parts(t, s, level)
 
 
@@ -257,9 +257,9 @@ def _take_part(t: Search, s: Splitter, o: Oracle, p: Propagator) -> int:
     """The literal of the next part's first branch, or NO_DECISION if the oracle is to come first."""
     part = t.next_parts[p.level] = t.next_parts[p.level] - 1
     t.entries_at_part[p.level] = t.entry_count
-    if t.satisfied[p.level] or not (s.hides[part] or t.always_asks):
+    if t.satisfied[p.level] or not s.hides[part]:
         return _descend(t, s, o, p, part, t.satisfied[p.level])
-    ask(o, p, s.variable_starts[part], s.variable_ends[part])
+    ask(o, p, s.starts[KINDS * part + VARIABLES], s.ends[KINDS * part + VARIABLES])
     t.asking = 1
     return NO_DECISION
 
@@ -302,6 +302,6 @@ def advance(t: Search, s: Splitter, o: Oracle, p: Propagator, budget: int) -> bo
             literal = _close_branch(t, s, p)
         if literal != NO_DECISION:
             _open_branch(t, s, p, literal)
-        if p.conflicts > p.next_thinning:
+        if p.conflicts > p.next_thinning and not t.asking:
             thin_learned(p)
     return False

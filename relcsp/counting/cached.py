@@ -15,7 +15,10 @@ Answer = TypeVar("Answer")
 
 
 class CachedSearch(Generic[Answer]):
-    """`strict` keeps to the tree's order; otherwise a wide tree gives way to the other heuristics."""
+    """`strict` keeps to the tree's order; otherwise a wide tree gives way to the other heuristics.
+
+    `thorough` spends some time on a better tree.
+    """
 
     def __init__(
         self,
@@ -25,13 +28,14 @@ class CachedSearch(Generic[Answer]):
         *,
         seed: int = 0,
         strict: bool = False,
+        thorough: bool = False,
         decomposition: Decomposition | None = None,
     ) -> None:
         self.stats = stats
         stats.update(fixed_variables=len(problem.fixed), following_variables=len(problem.followers))
         stats.update(eliminated_variables=problem.eliminated, hidden_variables=len(problem.hidden))
         encoding = Encoding(compacted(problem.core))
-        tree = guide(problem.core, decomposition, problem.hidden)
+        tree = guide(problem.core, decomposition, problem.hidden, thorough)
         stats.update(tree_nodes=tree.bags, largest_bag_bits=round(tree.width, 1))
         self.width = tree.width
         self.reader = reader(problem)

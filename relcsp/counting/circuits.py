@@ -105,6 +105,7 @@ def _value_nodes(gates: Gates, problem: Simplified) -> Array:
         following[follower.leader].append(variable)
     nodes = [np.zeros(0, np.int64)]
     for variable, size in enumerate(problem.core.sizes):
+        limits.check()
         parts = []
         if variable < len(problem.original.sizes) and variable not in problem.followers:
             parts.append(gates.offsets[variable] + problem.fixed.get(variable, 0) + np.arange(size))

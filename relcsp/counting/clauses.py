@@ -20,6 +20,7 @@ Clause = tuple[int, ...]
 
 _BYTES_PER_LITERAL = 100
 _WORK_PER_QUESTION = 2**20
+_WORK_WITHOUT_SUCCESS = 2**24
 
 
 class Contradiction(Exception):
@@ -38,12 +39,14 @@ class Clauses:
         self.replaceable = np.ones(count + 1, bool)  # by atom
         self.replaceable[[0, *(variable + 1 for variable in kept)]] = False
         self.leaders = np.arange(2 * count + 2)
+        self.work_left = 0  # for all passes together
         self._settle(lengths, literals + 2)
 
     def size(self) -> int:
         return len(self.literals)
 
     def tuples(self) -> list[Clause]:
+        limits.check()
         flat = tuple((self.literals - 2).tolist())
         return [flat[start:end] for start, end in pairwise([0, *self.lengths.cumsum().tolist()])]
 
@@ -51,28 +54,28 @@ class Clauses:
         lengths = np.fromiter(map(len, clauses), np.int64)
         self._settle(lengths, np.fromiter(chain.from_iterable(clauses), np.int64) + 2)
 
-    def tighten(self, work: int, patient: bool) -> None:
-        """Fix and merge variables, shorten clauses, and drop long implied ones. Each may take `work`."""
-        passes = _Passes(self, work, patient)
+    def tighten(self, patient: bool) -> None:
+        """Fix and merge variables, shorten clauses, and drop long implied ones."""
+        passes = _Passes(self, patient, testing=True)
         atoms = sorted_distinct(self.literals >> 1)
         long = passes.places[self.lengths > 2]
         passes.run(PROBE, atoms)
         passes.run(SHORTEN, long)
         passes.run(DROP, long[::-1])
         self._merge(passes.tightener.array("twins"))
-        self._settle(*passes.outcome(self))
+        self._settle(*passes.outcome())
 
     def propagate(self) -> None:
         """Leave no clause of one literal."""
         if (self.lengths[:1] == 1).any():
-            self._settle(*_Passes(self, 0, patient=False).outcome(self))
+            self._settle(*_Passes(self, patient=False).outcome())
 
-    def drop_implied(self, spared: Sequence[bool], work: int, patient: bool) -> None:
+    def drop_implied(self, spared: Sequence[bool], patient: bool) -> None:
         if all(spared):
             return
-        passes = _Passes(self, work, patient, testing=False)
+        passes = _Passes(self, patient)
         passes.run(DROP, passes.places[~np.array(spared, bool)][::-1])
-        self._settle(*passes.outcome(self))
+        self._settle(*passes.outcome())
 
     def _merge(self, twins: Array) -> None:
         roots = _followed(twins)[::2]
@@ -114,7 +117,8 @@ def _followed(links: Array) -> Array:
 
 
 class _Passes:
-    def __init__(self, clauses: Clauses, work: int, patient: bool, testing: bool = True) -> None:
+    def __init__(self, clauses: Clauses, patient: bool, testing: bool = False) -> None:
+        self.clauses = clauses
         lengths, literals, count = clauses.lengths, clauses.literals, len(clauses.replaceable) - 1
         owners = np.append(count, np.arange(count))
         self.propagator = p = pools.new_propagator(owners, np.full(count, 2), np.arange(2, 2 * count + 2))
@@ -124,23 +128,24 @@ class _Passes:
         self.oracle.end = len(variables)
         self.tightener = t = Tightener(twins=np.arange(2 * count + 2))
         pools.zeros(t, 2 * count + 2, "stamps", "kept")
-        self.work = work if testing else 0
-        self.run(ATTACH, self.places)
-        self.work = work
+        self.run(ATTACH, self.places, testing)
         if patient:
             self._find_model(lengths, literals)
 
-    def run(self, task: int, items: Array) -> None:
+    def run(self, task: int, items: Array, testing: bool = True) -> None:
         t, p = self.tightener, self.propagator
-        t.bind(task=task, items=items, item_count=len(items), done=0, stop=p.work + self.work)
-        while not go_on(t, self.oracle, p, pools.slice_of_work(go_on)):
+        begun, most = p.work, testing * max(self.clauses.work_left, 0) // 4
+        t.bind(task=task, items=items, item_count=len(items), done=0)
+        t.stop, t.latest_stop = begun + min(most, _WORK_WITHOUT_SUCCESS), begun + most
+        while not go_on(t, self.oracle, p, pools.slice_of_work(go_on, p)):
             limits.report("simplifying", t.done, len(items))
+        self.clauses.work_left -= p.work - begun
         if t.contradicted:
             raise Contradiction
 
-    def outcome(self, clauses: Clauses) -> tuple[Array, Array]:
+    def outcome(self) -> tuple[Array, Array]:
         """The clauses that are left. The fixed literals go to `clauses.leaders`."""
-        pool = self.propagator.array("pool")
+        clauses, pool = self.clauses, self.propagator.array("pool")
         (true,) = (self.propagator.array("truth") == HOLDS).nonzero()
         attached = pool[self.places + CURSOR] != DETACHED
         lengths = clauses.lengths[attached]
@@ -153,7 +158,7 @@ class _Passes:
         jit.load(go_on)  # One question would take the interpreter seconds.
         t, long = self.tightener, (lengths > 2).repeat(lengths)
         t.patience = _WORK_PER_QUESTION
-        self.run(SOLVE, np.zeros(self.work // _WORK_PER_QUESTION + 1))
+        self.run(SOLVE, np.zeros(_WORK_WITHOUT_SUCCESS // _WORK_PER_QUESTION))
         t.bind(
             patience=_WORK_PER_QUESTION * t.solved,
             model=self.oracle.array("phases").copy(),

@@ -104,6 +104,7 @@ class Encoding:
                 (rows,) = (cells >= size).nonzero()
                 used, picks = np.unique(cells[rows], return_inverse=True)
                 for target, variable in zip(result, variables.tolist(), strict=True):
+                    limits.check()
                     literals = [self._set_literal(variable, sets[cell - size]) for cell in used.tolist()]
                     target[rows, column] = np.array(literals, np.int32)[picks]
         return result

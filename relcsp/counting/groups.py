@@ -75,6 +75,7 @@ def parted(clauses: Sequence[Clause], groups: Sequence[Clause]) -> tuple[list[Cl
     """The clauses that say that two members of a group exclude each other, and the rest."""
     group_of = {literal ^ 1: number for number, group in enumerate(groups) for literal in group}
     exclusions, rest = list[Clause](), list[Clause]()
+    limits.check()
     for clause in clauses:
         within = len(clause) == 2 and group_of.get(clause[0], -1) == group_of.get(clause[1])
         (exclusions if within else rest).append(clause)
@@ -103,7 +104,9 @@ def constraints_over_groups(
             cubes[scope].append(tuple(masks[variable] for variable in scope))
     tables: dict[object, Table] = {}
     constraints = []
-    for scope, rows in cubes.items():
+    for count, (scope, rows) in enumerate(cubes.items()):
+        if count % 1024 == 0:
+            limits.check()
         key = tuple(_merged(rows)), tuple(sizes[variable] for variable in scope)
         if key not in tables:
             limits.check()

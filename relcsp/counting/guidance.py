@@ -11,32 +11,36 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
 from relcsp.structure.decomposition import Decomposition, Hypergraph
-from relcsp.structure.elimination import tree_of
+from relcsp.structure.elimination import buckets, tree_of
 from relcsp.structure.orderings import elimination_order
 
 _LONGEST_CLIQUE = 12
 _STRICT = 1e6
 _SHORT_PATH = 16
+_WIDEST_TO_REORDER = 200
 
 
 class Guide(NamedTuple):
-    """A lower stage is nearer the root. `width` is the heaviest bag and `bits` the whole, both in bits."""
+    """A lower stage is nearer the root. `width` is the heaviest bag, in bits."""
 
     stages: Array
     width: float
-    bits: float
     bags: int
+    weight: float  # of a stage, against the uses of a variable
 
     def priorities(self, strict: bool) -> Array:
-        """Unless strict, the tree outweighs the other heuristics only as far as it is narrow."""
-        narrowness = self.bits / max(self.width, 1)
-        return -self.stages * (_STRICT if strict else min(narrowness**2 / 16, _STRICT))
+        return -self.stages * (_STRICT if strict else min(self.weight, _STRICT))
 
 
 def guide(
-    network: Network, decomposition: Decomposition | None = None, hidden: Collection[int] = ()
+    network: Network,
+    decomposition: Decomposition | None = None,
+    hidden: Collection[int] = (),
+    thorough: bool = False,
 ) -> Guide:
+    """The tree outweighs the other heuristics only as far as it is narrow."""
     graph, weights = _graph(network)
+    order = None
     if decomposition is None:
         shown = set(range(len(network.sizes))).difference(hidden)
         order = elimination_order(graph, weights=weights, last=shown if hidden else ())
@@ -46,13 +50,29 @@ def guide(
         parents, bags = decomposition.parents, decomposition.bags
     width = max((sum(weights[vertex] for vertex in bag) for bag in bags), default=0)
     bits = sum(weights[vertex] for vertex in set().union(*bags))
-    return Guide(_stages(parents, bags, weights)[: len(network.sizes)], width, bits, len(bags))
+    stages, weight = _stages(parents, bags, weights), (bits / max(width, 1)) ** 2 / 16
+    if thorough and order and width <= _WIDEST_TO_REORDER:
+        from relcsp.counting.reordering import reordered
+
+        order.sort(key=lambda vertex: (vertex not in hidden, -stages[vertex]))
+        if better := reordered(graph, weights, order, hidden):
+            # Each variable has a stage of its own now, so a stage counts for less.
+            stages, weight = _depths(graph, better), weight / 2
+    return Guide(stages[: len(network.sizes)], width, len(bags), weight)
+
+
+def _depths(graph: Hypergraph, order: Sequence[int]) -> Array:
+    depths = [0] * graph.order
+    for vertex, around in reversed([(vertex, list(around)) for vertex, around in buckets(graph, order)]):
+        depths[vertex] = 1 + max(map(depths.__getitem__, around), default=0)
+    return np.array(depths)
 
 
 def _graph(network: Network) -> tuple[Hypergraph, list[float]]:
     """A long clause is only ever met or not, so it is one more Boolean vertex instead of a clique."""
     weights = [math.log2(size) for size in network.sizes]
     edges: list[tuple[int, ...]] = []
+    limits.check()
     for scope, table, forbidden, _ in network.constraints:
         if forbidden and len(scope) > _LONGEST_CLIQUE * len(table):
             edges += [(variable, len(weights)) for variable in scope]

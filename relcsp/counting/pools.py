@@ -9,18 +9,21 @@ from relcsp.counting import propagation
 from relcsp.counting.encoding import Encoding
 from relcsp.counting.oracle import Oracle
 from relcsp.counting.propagation import FALSE, OPEN, Propagator
-from relcsp.kernels.jit import Struct, is_compiled
+from relcsp.kernels.jit import Struct, is_compiled, load
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
 
 _WORK_PER_SLICE = 4_000_000
 _WORK_PER_INTERPRETED_SLICE = 20_000
+_MOST_TO_INTERPRET = 500_000  # words of clauses: with more, one step can take the interpreter a second
 _LEARNED_POOL = 900_000
 _THINNING_PERIOD = 4096
 
 
-def slice_of_work(entry: Callable[..., Any]) -> int:
+def slice_of_work(entry: Callable[..., Any], p: Propagator) -> int:
     """How much an entry may do before the limits are heard again."""
+    if p.first_learned + len(p.implied) > _MOST_TO_INTERPRET:
+        load(entry)
     return _WORK_PER_SLICE if is_compiled(entry) else _WORK_PER_INTERPRETED_SLICE
 
 

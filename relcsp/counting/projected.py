@@ -16,9 +16,9 @@ from relcsp.model.attempts import Attempt, Findings, schedule, settled
 from relcsp.model.network import Network
 
 _ALLOWED_ROWS = 2**22
-_TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**22, 20
+_TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**20, 3
 # Joins are tried again after these turns, with so many times the work.
-_RETRIES = {8: 8, 64: math.inf}
+_RETRIES = {1: 8, 8: 64, 64: math.inf}
 
 
 def _attempts(it: "_Projecting") -> Iterator[Attempt[int]]:

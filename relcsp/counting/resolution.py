@@ -17,10 +17,9 @@ Literals = frozenset[int]
 
 _MOST_INPUTS = 12
 _MOST_PAIRS = 4000
-_MOST_STEPS = 3_000_000
-_LONGEST = 12
-_HIDDEN_GROWTH = 8
-_GROWTH = 0
+# Eliminating may leave so many more clauses, and so many times the literals.
+_HIDDEN_GROWTH, _HIDDEN_SWELLING = 8, 3
+_GROWTH, _SWELLING = 0, 1.5
 
 
 class Resolver:
@@ -37,11 +36,11 @@ class Resolver:
                 limits.check()
             self._add(frozenset(clause))
 
-    def eliminate(self) -> None:
+    def eliminate(self, most_steps: int) -> None:
         """The cheapest first, and again each variable whose clauses have changed."""
         due = {literal >> 1 for literal in self.holding}.difference(self.kept)
         queue = sorted((self._cost(variable), variable) for variable in due)
-        while queue and self.steps < _MOST_STEPS:
+        while queue and self.steps < most_steps:
             limits.report("eliminating variables", len(self.eliminated))
             cost, variable = heapq.heappop(queue)
             if cost < self._cost(variable):
@@ -53,10 +52,10 @@ class Resolver:
                     due.add(other)
                     heapq.heappush(queue, (self._cost(other), other))
 
-    def reveal(self) -> None:
+    def reveal(self, most_steps: int) -> None:
         """Show the hidden variables that shown ones define, so that the search may branch on them."""
         due = sorted(self.hidden)
-        while due and self.steps < 2 * _MOST_STEPS:
+        while due and self.steps < most_steps:
             limits.check()
             variable = due.pop()
             if variable in self.hidden and self._definition(variable, self.hidden):
@@ -80,17 +79,18 @@ class Resolver:
         return clauses
 
     def _try(self, variable: int) -> list[Literals]:
-        """Eliminate the variable if that adds few clauses and no very long one. Says which clauses went."""
+        """Eliminate the variable if that adds few clauses and literals. Says which clauses went."""
         if self._cost(variable) > _MOST_PAIRS:
             return []
         is_hidden, pivot = variable in self.hidden, frozenset((2 * variable, 2 * variable + 1))
-        gate = self._definition(variable, () if is_hidden else self.hidden)
+        falses, trues = self.holding[2 * variable], self.holding[2 * variable + 1]
+        old, gate = [*falses, *trues], set[Literals]()
+        if not is_hidden or self._cost(variable) > len(old):
+            gate = self._definition(variable, () if is_hidden else self.hidden)
         if not (gate or is_hidden):
             return []
-        falses, trues = self.holding[2 * variable], self.holding[2 * variable + 1]
-        old = [*falses, *trues]
         most = len(old) + (_HIDDEN_GROWTH if is_hidden else _GROWTH)
-        longest = max(_LONGEST, *map(len, old), 0)
+        room = sum(map(len, old)) * (_HIDDEN_SWELLING if is_hidden else _SWELLING)
         resolvents: dict[Literals, None] = {}
         opposites = {clause: {literal ^ 1 for literal in clause - pivot} for clause in falses}
         for first, second in product(falses, trues):
@@ -98,9 +98,10 @@ class Resolver:
             # What two clauses outside a definition give follows from the other resolvents.
             if (not gate or first in gate or second in gate) and opposites[first].isdisjoint(second):
                 resolvent = (first | second) - pivot
-                if resolvent not in self.clauses:
+                if resolvent not in self.clauses and resolvent not in resolvents:
                     resolvents[resolvent] = None
-                    if len(resolvents) > most or len(resolvent) > longest:
+                    room -= len(resolvent)
+                    if len(resolvents) > most or room < 0:
                         return self._remove(self._blocked(opposites, trues)) if is_hidden else []
         self._remove(old)
         for resolvent in resolvents:
@@ -114,10 +115,10 @@ class Resolver:
         blocked = [clause for clause, other in opposites.items() if not any(map(other.isdisjoint, trues))]
         return blocked + [clause for clause in trues if not any(map(clause.isdisjoint, opposites.values()))]
 
-    def _definition(self, variable: int, barred: Collection[int]) -> Collection[Literals]:
+    def _definition(self, variable: int, barred: Collection[int]) -> set[Literals]:
         """Some of its clauses that never leave it both values, with no other variable that is barred."""
         clauses = [*self.holding[2 * variable], *self.holding[2 * variable + 1]]
-        self.steps += 4 * len(clauses)
+        self.steps += 8 * len(clauses)
         if barred:
             clauses = [c for c in clauses if all(x >> 1 == variable or x >> 1 not in barred for x in c)]
         for clause in clauses:
@@ -125,10 +126,10 @@ class Resolver:
             pairs = (frozenset((own ^ 1, literal ^ 1)) for literal in clause if literal != own)
             if all(map(self.clauses.__contains__, pairs)):
                 return {clause, *(frozenset((own ^ 1, literal ^ 1)) for literal in clause if literal != own)}
-        return _by_truth_table(variable, clauses) if self._cost(variable) else ()
+        return _by_truth_table(variable, clauses) if self._cost(variable) else set()
 
 
-def _by_truth_table(variable: int, clauses: list[Literals]) -> Collection[Literals]:
+def _by_truth_table(variable: int, clauses: list[Literals]) -> set[Literals]:
     """Among the shortest clauses, a minimal set that cannot all hold without the variable."""
     columns, inputs = _columns(), dict[int, int]()
     tables: dict[Literals, int] = {}
@@ -145,7 +146,7 @@ def _by_truth_table(variable: int, clauses: list[Literals]) -> Collection[Litera
             break
         free.append(free[-1] & table)
     else:
-        return ()
+        return set()
     needed, rest = set(), -1
     for (clause, table), before in zip(reversed(tables.items()), reversed(free), strict=True):
         if before & rest:

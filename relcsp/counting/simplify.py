@@ -22,7 +22,8 @@ from relcsp.model.table import Table
 
 _MOST_CLAUSES_OF_A_TABLE = 64
 _MOST_ROUNDS = 6
-_QUICK_WORK, _THOROUGH_WORK = 2**24, 2**26
+_QUICK_WORK, _THOROUGH_WORK = 2**27, 2**29
+_WORK_PER_RESOLVING_STEP = 100
 
 
 class Follower(NamedTuple):
@@ -90,7 +91,6 @@ class Simplifier:
         self.hidden = set(hidden or ())
         self.eliminated: list[int] = []
         self._lengths, self._literals, self.others = _as_clauses(network)
-        self.has_clauses = len(self._lengths) > 0
         self.kept = {variable for constraint in self.others for variable in constraint.scope}
 
     @cached_property
@@ -99,43 +99,45 @@ class Simplifier:
 
     def simplified(self, thorough: bool = False) -> Simplified:
         """Each call builds on the last. A thorough one searches where propagation proves nothing."""
-        work = _THOROUGH_WORK if thorough else _QUICK_WORK
         try:
+            self.boolean.work_left = _THOROUGH_WORK if thorough else _QUICK_WORK
             for _ in range(_MOST_ROUNDS if self.boolean.size() else 0):
                 before = self.boolean.size()
-                self._tighten(work, thorough)
+                self._tighten(thorough)
                 if self.only_counts and (thorough or self.hidden):
                     self._eliminate()
                 if not 0 < self.boolean.size() < 0.97 * before:
                     break
-            return self._outcome(work, thorough)
+            return self._outcome(thorough)
         except Contradiction:
             sizes = self.network.sizes
             return Simplified(
                 self.network, Network(sizes, (Constraint((0,), Table.of([], sizes[:1])),)), {}, {}
             )
 
-    def _tighten(self, work: int, patient: bool) -> None:
-        self.boolean.tighten(work, patient)
+    def _tighten(self, patient: bool) -> None:
+        self.boolean.tighten(patient)
         if self.hidden:
             shown = np.delete(self.boolean.leaders[2::2], list(self.hidden))
             self.hidden.difference_update(((shown >> 1) - 1).tolist())
 
     def _eliminate(self) -> None:
         resolver = Resolver(self.boolean.tuples(), self.hidden, self.kept)
-        resolver.eliminate()
-        resolver.reveal()
+        most_steps = self.boolean.work_left // _WORK_PER_RESOLVING_STEP // 2
+        resolver.eliminate(most_steps)
+        resolver.reveal(resolver.steps + most_steps // 2)
+        self.boolean.work_left -= resolver.steps * _WORK_PER_RESOLVING_STEP
         self.eliminated += resolver.eliminated
         self.boolean.replace(resolver.clauses)
 
-    def _outcome(self, work: int, patient: bool) -> Simplified:
+    def _outcome(self, patient: bool) -> Simplified:
         boolean = copy(self.boolean)
         boolean.propagate()
         clauses = boolean.tuples()
         groups = exclusive_groups(clauses, self.kept, self.hidden)
         exhaustive = set(groups).intersection(clauses)
         spared = exhaustive.union(parted(clauses, groups)[0])
-        boolean.drop_implied([clause in spared for clause in clauses], work, patient)
+        boolean.drop_implied([clause in spared for clause in clauses], patient)
 
         sizes, hidden = list(self.network.sizes), set(self.hidden)
         followers: dict[int, Follower] = {}

@@ -1,7 +1,7 @@
-"""Cached search as `auto` takes it: in turns, and afresh once more work has gone into simplifying."""
+"""Cached search as `auto` takes it: in turns, and afresh once it has been prepared more thoroughly."""
 
 from collections.abc import Callable, Collection
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic
 
 from relcsp.counting.cached import Answer, CachedSearch
@@ -12,6 +12,8 @@ from relcsp.model.errors import TooLargeError
 from relcsp.model.network import Network
 
 _WORK_PER_TURN = 2**25
+# Most problems end in the first turn, and are spared the thorough preparation.
+_THOROUGH_TURN = 2
 
 
 class StagedSearch(Generic[Answer]):
@@ -30,22 +32,21 @@ class StagedSearch(Generic[Answer]):
         self.failed = False
 
     def turn(self, number: int, why: str) -> Attempt[Answer]:
-        """Most problems end in the first turn, and are spared the thorough simplifying."""
-        way = self._simplify_further if number == 2 and self._simplifier.has_clauses else self._go_on
+        way = partial(self._go_on, number == _THOROUGH_TURN)
         return Attempt("cached search", way, why, work=number * _WORK_PER_TURN)
 
-    def _go_on(self, attempt: Attempt[Answer]) -> Findings[Answer]:
+    def _go_on(self, thorough: bool, attempt: Attempt[Answer]) -> Findings[Answer]:
         try:
+            if thorough:
+                self.simplified, self.cached = self._simplifier.simplified(thorough=True), None
             if self.cached is None:
-                self.cached = CachedSearch(self.simplified, self.reader, self.stats, seed=self.seed)
+                self.cached = CachedSearch(
+                    self.simplified, self.reader, self.stats, seed=self.seed, thorough=thorough
+                )
             return self.cached.advance(attempt.work) and (yield from settled(self.cached.answer()))
         except TooLargeError:
             self.failed = True
             raise
-
-    def _simplify_further(self, attempt: Attempt[Answer]) -> Findings[Answer]:
-        self.simplified, self.cached = self._simplifier.simplified(thorough=True), None
-        return self._go_on(attempt)
 
     @cached_property
     def simplified(self) -> Simplified:

@@ -34,6 +34,7 @@ PROBE = 2  # an atom, which may prove fixed, or equal to others
 SHORTEN = 3  # a clause, which loses the literals that can never be its only true one
 DROP = 4  # a clause, which goes if the others imply it
 _LONGEST_TO_SHORTEN = 40
+_WORK_EARNED = 2**19
 
 
 class Tightener(Struct):
@@ -43,6 +44,7 @@ class Tightener(Struct):
     done: int
     patience: int  # the oracle's work on one question
     stop: int  # the work at which ATTACH stops testing, and other passes end
+    latest_stop: int  # each success puts `stop` off, as far as this
     contradicted: int
     solved: int
     model: Bytes  # by atom
@@ -71,6 +73,11 @@ def _begin(t: Tightener, p: Propagator) -> None:
 def _end(t: Tightener, p: Propagator) -> None:
     undo_level(p, t.root)
     p.level = 0
+
+
+@kernel
+def _reward(t: Tightener) -> None:
+    t.stop = min(t.stop + _WORK_EARNED, t.latest_stop)
 
 
 @kernel
@@ -190,6 +197,7 @@ def _admit(t: Tightener, p: Propagator, clause: int, length: int) -> None:
                 needed += 1
         _end(t, p)
         if not possible:
+            _reward(t)
             return
         length = needed
     _attach(t, p, clause, length)
@@ -215,6 +223,7 @@ def _probe(t: Tightener, o: Oracle, p: Propagator, atom: int) -> None:
         possible = possible and not _search_refutes(t, o, p)
         _end(t, p)
         if not possible:
+            _reward(t)
             _establish(t, p, literal ^ 1)
             return
     for index in range(common):
@@ -230,6 +239,7 @@ def _shorten(t: Tightener, o: Oracle, p: Propagator, clause: int, length: int) -
             needed -= 1
             t.kept[index] = t.kept[needed]
     if needed < length:
+        _reward(t)
         _detach(p, clause)
         _attach(t, p, clause, needed)
 
@@ -241,7 +251,9 @@ def _drop(t: Tightener, o: Oracle, p: Propagator, clause: int, length: int) -> N
         p.pool_end, p.asserting_end = p.first_learned, 0
         watch_all(p)
     _detach(p, clause)
-    if not _is_implied(t, o, p, length, length):
+    if _is_implied(t, o, p, length, length):
+        _reward(t)
+    else:
         _attach(t, p, clause, length)
 
 

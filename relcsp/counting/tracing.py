@@ -7,7 +7,7 @@ import numpy as np
 
 from relcsp.counting import pools
 from relcsp.counting.branching import OPERATION_BITS, TRACE_SLICE, Search, advance, chain_all
-from relcsp.counting.components import KEY_MASK, SEEN_SLOTS, Splitter
+from relcsp.counting.components import KEY_MASK, KINDS, RULES, SEEN_SLOTS, Splitter
 from relcsp.counting.encoding import Encoding
 from relcsp.counting.pools import zeros
 from relcsp.model import limits
@@ -41,7 +41,7 @@ class Tracer:
         self.propagator = pools.propagator(encoding)
         self.splitter = _splitter(encoding, priorities, levels, seed)
         self.splitter.array("hidden")[list(hidden)] = 1
-        self.oracle = pools.new_oracle(self.propagator, self.splitter.array("variables"))
+        self.oracle = pools.new_oracle(self.propagator, self.splitter.array("items"))
         self.search = _search(encoding, levels)
         self.search.bind(first_only=first_only, recording=recording)
         self.most_entries = _most_entries(encoding, recording)
@@ -55,7 +55,9 @@ class Tracer:
             if search.capacity < self.most_entries and search.entry_count + 1 >= search.capacity:
                 _grow_cache(search, min(max(2 * search.capacity, 4), self.most_entries))
                 search.growing = search.capacity < self.most_entries
-            self.ended = advance(search, self.splitter, self.oracle, propagator, pools.slice_of_work(advance))
+            # It stops at the same step whether compiled or not, so that what follows is the same too.
+            budget = int(min(pools.slice_of_work(advance, propagator), most_work - propagator.work))
+            self.ended = advance(search, self.splitter, self.oracle, propagator, budget)
             stats.update(
                 decisions=search.decisions,
                 conflicts=propagator.conflicts,
@@ -72,28 +74,33 @@ class Tracer:
 
 def _splitter(encoding: Encoding, priorities: Array, levels: int, seed: int) -> Splitter:
     lengths, literals = encoding.rules.joined()
-    variables, rules = len(encoding.sizes), len(lengths)
+    widths, starts = np.concatenate(encoding.widths), np.append(0, lengths.cumsum())
+    is_pair = (widths == 0) & (lengths == 2)
+    pairs = literals[starts[:-1][is_pair, None] + np.arange(2)]
+    variables = len(encoding.sizes)
+    spans = [np.arange(variables), np.arange(len(pairs)), (~is_pair).nonzero()[0]]
     s = Splitter(
-        rule_starts=np.append(0, lengths.cumsum()),
+        pairs=np.hstack([pairs, encoding.owners()[pairs >> 1]]),
+        rule_starts=starts,
         rule_literals=literals,
-        widths=np.concatenate(encoding.widths),
+        widths=widths,
         salts=np.random.default_rng(abs(seed)).integers(KEY_MASK, size=4 * encoding.atoms, endpoint=True),
         priorities=priorities,
         table_weight=4,
-        variables=np.arange(variables),
-        rules=np.arange(rules),
+        items=np.concatenate(spans),
         top=1,
     )
-    zeros(s, variables, "hidden", "links", "clause_uses", "table_uses", "picks", "parts")
-    zeros(s, variables, "open_literals", "stamps", "spare")
-    zeros(s, rules, "live", "live_variables")
-    zeros(s, 2 * rules, "live_keys")
+    zeros(s, variables, "hidden", "links", "clause_uses", "table_uses", "picks", "parts", "stamps")
+    zeros(s, variables + 1, "open_literals")
+    zeros(s, len(s.items), "live", "live_variables")
+    zeros(s, 2 * len(spans[RULES]), "changed_variables", "changed_keys")
     zeros(s, SEEN_SLOTS, "seen")
     components = levels + variables
-    zeros(s, components, "variable_starts", "variable_ends", "rule_span_starts", "rule_span_ends")
+    zeros(s, KINDS * components, "starts", "ends")
     zeros(s, components, "decisions", "hides", "scores")
     zeros(s, 2 * components, "keys")
-    s.variable_ends[0], s.rule_span_ends[0] = variables, rules
+    s.array("ends")[:KINDS] = ends = np.cumsum([*map(len, spans)])
+    s.array("starts")[1:KINDS] = ends[:-1]
     return s
 
 

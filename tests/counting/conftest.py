@@ -1,6 +1,6 @@
 import pytest
 
-from relcsp.counting import branching, groups, tightening
+from relcsp.counting import annealing, branching, groups, tightening
 from relcsp.kernels import jit
 
 
@@ -9,6 +9,7 @@ def machine_code_and_small_groups():
     """Brute force reaches only groups of a few members."""
     jit.load(branching.advance)
     jit.load(tightening.go_on)
+    jit.load(annealing.anneal)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(groups, "_LARGE_GROUP", 3)
         yield
