@@ -11,16 +11,31 @@ from benchmarks.harness import Instance, Report, Settings, Trial
 
 
 def run(settings: Settings) -> None:
-    _count(settings, harness.corpus(settings, "counting") if settings.corpus else _generated(settings))
+    everyday = harness.corpus(settings, "counting") if settings.corpus else _generated(settings)
+    trials = _count(settings, "counting", "Counting wide problems", everyday)
+    if known := [bool(ours.answer) for (ours, _), i in zip(trials, everyday, strict=True) if i.count]:
+        harness.target("Percentage of the expected counts", 100 * sum(known) / len(known), at_least=80)
+    trials = _count(settings, "counting-hard", "Large feature models, and a competition", _hard(settings))
+    if trials and find_spec("pyganak"):
+        lead = sum(bool(ours.answer) - bool(theirs.answer) for ours, theirs in trials)
+        harness.target("Files counted beyond Ganak's number", lead, at_least=1)
     _btd(settings, harness.corpus(settings, "renault"))
 
 
-def _count(settings: Settings, instances: list[Instance]) -> None:
+def _hard(settings: Settings) -> list[Instance]:
+    """Only DIMACS files, since Ganak reads no others."""
+    if settings.corpus is None:
+        return []
+    patterns = "features/*.dimacs*", "mc2022/plain/*.cnf*", "mc2022/projected/*.cnf*"
+    paths = [path for pattern in patterns for path in sorted(settings.corpus.glob(pattern))]
+    return [Instance(path) for path in paths if settings.only in str(path.relative_to(settings.corpus))]
+
+
+def _count(settings: Settings, name: str, title: str, instances: list[Instance]) -> list[tuple[Trial, Trial]]:
     if not instances:
-        return
+        return []
     has_ganak = find_spec("pyganak") is not None
-    report = Report("counting", "Counting wide problems", ["instance", "relcsp", "Ganak"])
-    trials = []
+    report, trials = Report(name, title, ["instance", "relcsp", "Ganak"]), []
     for instance in instances:
         ours = harness.relcsp("count", instance.path, time_limit=settings.time_limit)
         theirs = _ganak(instance, settings.time_limit) if has_ganak else Trial(None, settings.time_limit)
@@ -32,8 +47,7 @@ def _count(settings: Settings, instances: list[Instance]) -> None:
         both = [theirs.seconds / ours.seconds for ours, theirs in trials if ours.answer and theirs.answer]
         print(f"Ganak counted {sum(bool(theirs.answer) for _, theirs in trials)}.")
         print(f"Geometric mean of Ganak's time over relcsp's: {harness.geometric_mean(both):.2f}")
-    if known := [bool(ours.answer) for (ours, _), i in zip(trials, instances, strict=True) if i.count]:
-        harness.target("Percentage of the expected counts", 100 * sum(known) / len(known), at_least=80)
+    return trials
 
 
 def _ganak(instance: Instance, time_limit: float) -> Trial:

@@ -252,7 +252,7 @@ def _lay_out(s: Splitter, kind: int, first_part: int, start: int, end: int) -> N
 
 @kernel
 def split(s: Splitter, p: Propagator, component: int) -> int:
-    """Push the component's parts. Its variables that are in none come first in its span: say where they end."""
+    """Push the component's parts. Its variables in no part come first in its span: say where they end."""
     own, first_part = KINDS * component, s.top
     start, end = s.starts[own + VARIABLES], s.ends[own + VARIABLES]
     pairs_end, rules_end = s.ends[own + PAIRS], s.ends[own + RULES]

@@ -4,7 +4,7 @@ import pytest
 
 import relcsp
 from relcsp.cli.main import main
-from tests.corpus import CORPUS, needs_corpus
+from tests.corpus import FOLDER, needs_corpus
 
 
 def written(folder, text):
@@ -53,4 +53,4 @@ def test_weights_must_be_ignored_in_so_many_words(tmp_path, capsys):
 @pytest.mark.filterwarnings("ignore::relcsp.model.errors.Note")
 @pytest.mark.parametrize(("number", "expected"), [("014", 61796844), ("130", 205512507392)])
 def test_competition_files(number, expected):
-    assert relcsp.read(CORPUS / f"mc2022/projected/mc2022_track3_{number}.cnf.gz").count() == expected
+    assert relcsp.read(FOLDER / f"mc2022/projected/mc2022_track3_{number}.cnf.gz").count() == expected
