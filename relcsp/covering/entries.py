@@ -9,7 +9,7 @@ from relcsp.covering.cliques import Clique, mark_clashes, swap_member
 from relcsp.covering.completing import Completer, exclude
 from relcsp.covering.growing import accept_row, draft_row, list_missing
 from relcsp.covering.shrinking import Shrinker, drop_row, step, survey
-from relcsp.covering.tally import Tally, add_hard, missing_tuple
+from relcsp.covering.tally import Tally, add_hard, is_held, missing_tuple
 from relcsp.kernels.jit import entry
 
 
@@ -34,10 +34,14 @@ def accept(s: Tally) -> None:
 def grow(s: Tally, c: Completer, p: Propagator, until: int) -> bool:
     """Add rows while there is capacity. False if the last missing tuple is too hard to decide."""
     while p.work < until and s.rows < s.capacity and (s.missing_count or not s.swept):
+        p.work += 10
         if not s.swept and s.missing_count + s.value_count <= s.missing_room:
             list_missing(s, c, p)
             continue
         wanted = missing_tuple(s, s.missing_count - 1)
+        if is_held(s, wanted, s.struck, s.rows):
+            s.missing_count -= 1
+            continue
         outcome = draft_row(s, c, p, wanted, s.strength)
         if outcome == SATISFIED:
             add_hard(s, wanted)

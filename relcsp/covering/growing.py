@@ -1,7 +1,7 @@
 """A first plan. A sweep lists the missing tuples, and each new row takes as many of them as fit together."""
 
 from relcsp.counting.oracle import REFUTED, SATISFIED
-from relcsp.counting.propagation import FAILS, HOLDS, Propagator
+from relcsp.counting.propagation import FAILS, HOLDS, OPEN, Propagator
 from relcsp.covering.completing import Completer, assume, complete, retreat, roll, truth_of
 from relcsp.covering.tally import (
     NONE,
@@ -10,9 +10,10 @@ from relcsp.covering.tally import (
     copy,
     flip_row,
     holder,
+    is_held,
     missing_tuple,
     row_of,
-    strike_covered,
+    strike_held,
     sweep_on,
 )
 from relcsp.kernels.jit import Ints, kernel
@@ -65,8 +66,11 @@ def draft_row(s: Tally, c: Completer, p: Propagator, values: Ints, count: int) -
 @kernel
 def accept_row(s: Tally) -> None:
     flip_row(s, s.rows)
-    strike_covered(s, s.rows)
     s.rows += 1
+    # A pass over the missing tuples for every row would make a long plan quadratic.
+    if 64 * (s.rows - s.struck) > s.rows:
+        strike_held(s, s.struck, s.rows)
+        s.struck = s.rows
 
 
 @kernel
@@ -95,18 +99,29 @@ def _pack(s: Tally, c: Completer, p: Propagator) -> None:
 
     Tuples that lack just one value go first, since they leave the most room for others.
     """
-    c.order_end = 0
+    c.order_end = settled = 0
     for lap in range(2):
-        most_open = s.strength if lap else 1
-        for index in range(s.missing_count):
-            values, lacking = missing_tuple(s, index), 0
-            for place in range(s.strength):
-                truth = truth_of(p, values[place])
-                lacking += s.strength + 1 if truth == FAILS else int(truth != HOLDS)
-            if 0 < lacking <= most_open and assume(c, p, values, s.strength):
+        index = 0
+        while index < s.missing_count and settled < s.value_count:
+            values = missing_tuple(s, index)
+            index += 1
+            is_wanted = 0 < _lacking(s, p, values) <= (s.strength if lap else 1)
+            if is_wanted and not is_held(s, values, s.struck, s.rows) and assume(c, p, values, s.strength):
                 for place in range(s.strength):
                     c.order[c.order_end] = variable = s.variable_of[values[place]]
                     c.wishes[variable] = values[place]
                     c.order_end += 1
-    p.work += 6 * s.strength * s.missing_count
+                while settled < s.value_count and truth_of(p, s.values[settled]) != OPEN:
+                    settled += 1
+        p.work += 4 * s.strength * index
     retreat(c, p, 1)
+
+
+@kernel
+def _lacking(s: Tally, p: Propagator, values: Ints) -> int:
+    """How many of the tuple's values are still open; more than it has, if one is ruled out."""
+    lacking = 0
+    for place in range(s.strength):
+        truth = truth_of(p, values[place])
+        lacking += s.strength + 1 if truth == FAILS else int(truth != HOLDS)
+    return lacking

@@ -1,5 +1,6 @@
 """Lays out the arrays that the kernels work on."""
 
+import math
 import random
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -36,13 +37,21 @@ def _running_counts(sizes: Sequence[int], strength: int) -> Iterator[list[int]]:
         yield (counts := [1, *(same + size * shorter for shorter, same in pairwise(counts))])
 
 
-def reserve_tuples(sizes: Sequence[int], strength: int) -> None:
-    count = tuple_count(sizes, strength)
-    size = 4 * count + 4 * strength * min(count, _MOST_MISSING)
+def reserve_plan(sizes: Array, is_free: Array, strength: int) -> None:
+    """`sizes` are by variable, and 0 outside the columns. Those in no constraint need every combination."""
+    count = tuple_count(sizes[sizes > 0].tolist(), strength)
+    rows = math.prod(sorted(sizes[is_free & (sizes > 0)].tolist())[-strength:])
+    size = (
+        4 * count + 4 * strength * min(count, _MOST_MISSING) + _plan_bytes(rows, len(sizes), int(sizes.sum()))
+    )
     try:
         limits.reserve(size, f"covering {rounded(count)} tuples")
     except TooLargeError as error:
         raise TooLargeError(f"{error}: lower the strength, or name fewer variables") from None
+
+
+def _plan_bytes(rows: int, variables: int, values: int) -> int:
+    return rows * (_BYTES_PER_CELL * variables + values // 8)
 
 
 def completer(p: Propagator, strength: int, seed: int) -> Completer:
@@ -96,7 +105,7 @@ def rows_of(s: Tally) -> Array:
 
 def set_rows(s: Tally, rows: Array, capacity: int) -> None:
     words, value_count = -(-max(capacity, 1) // 64), len(s.variable_of)
-    limits.reserve(64 * words * (_BYTES_PER_CELL * s.variable_count + value_count / 8), "the plan")
+    limits.reserve(_plan_bytes(64 * words, s.variable_count, value_count), "the plan")
     cells, masks = (
         np.zeros((64 * words, s.variable_count), np.int32),
         np.zeros((value_count, words), np.int64),

@@ -75,6 +75,7 @@ class Planner:
         for row, variables in enumerate(self._kept):
             h.array("thaws").reshape(s.rows, -1)[row, variables] = NEVER
         self.possible_tuples = self._count_covered(s, h, with_losses=True)
+        self.lower_bound = max(len(self._kept), self._most_combinations())
         self._record()
 
     def shrink(self, work: float) -> None:
@@ -83,6 +84,7 @@ class Planner:
         if not s.missing_count:
             losses = h.array("losses").reshape(-1, s.variable_count)[len(self._kept) : s.rows]
             entries.drop(s, h, self.p, len(self._kept) + int(losses.sum(axis=1).argmin()))
+            self.p.work += 4 * losses.size
         while 0 < s.missing_count <= s.missing_room and self.work < until:
             limits.report("shrinking the plan", len(self.rows))
             entries.repair(s, h, self.c, self.p, int(min(until, self._slice())))
@@ -91,27 +93,18 @@ class Planner:
         self.is_final |= s.missing_count > s.missing_room
 
     def raise_bound(self) -> None:
-        """No two of some tuples fit in one row: those of the same columns, or hard ones that clash."""
+        """Look for hard tuples of which no two fit in one row."""
         if self.lower_bound == len(self.rows):
             return
-        s = self.s
-        sizes = np.bincount(self._variable_of[s.array("values")])
-        largest = (-sizes).argsort(kind="stable")[: s.column_count]
-        # In this order, the sets of the largest columns come first.
-        sets = (
-            [*others, largest[last]]
-            for last in range(s.strength - 1, len(largest))
-            for others in combinations(largest[:last], s.strength - 1)
-        )
-        bound = max(self.lower_bound, len(self._kept))
-        for columns in islice(sets, _MOST_COLUMN_SETS):
+        q = layout.clique(self.s)
+        for first in range(q.count):
             limits.check()
-            if math.prod(sizes[columns].tolist()) > bound:
-                bound = max(bound, len(np.unique(self.rows[:, columns], axis=0)))
-        self.lower_bound = bound
-        if bound < len(self.rows):
-            self.lower_bound = max(bound, self._clique_size())
-        self.is_final |= self.lower_bound >= len(self.rows)
+            entries.find_clashes(q, self.c, self.p, self.s.strength, first)
+        while q.steps < (steps := _CLIQUE_STEPS_PER_TUPLE * q.count):
+            limits.check()
+            entries.widen_clique(q, self.c, self.p, steps, self._slice())
+        self.lower_bound = max(self.lower_bound, q.largest)
+        self.is_final |= self.lower_bound == len(self.rows)
 
     def checked_coverage(self) -> int:
         """How many tuples of all the columns the rows hold, counted afresh. They must be all that can be."""
@@ -136,8 +129,8 @@ class Planner:
             return values[:0]
         values = values[p.array("truth")[self.encoding.value_literals[values]] != FAILS]
         open_values, strength = self._open_task(values)
-        sizes = np.unique(self._variable_of[open_values], return_counts=True)[1]
-        layout.reserve_tuples(sizes.tolist(), strength)
+        sizes = np.bincount(self._variable_of[open_values], minlength=p.variable_count)
+        layout.reserve_plan(sizes, np.array([not uses for uses in self.network.constraints_of]), strength)
         s = layout.tally(self.encoding, values, 1)
         if not self._add_row(s, []):
             return values[:0]
@@ -195,15 +188,21 @@ class Planner:
             entries.count_covered(s, h, self.p, int(with_losses), self._slice())
         return s.covered
 
-    def _clique_size(self) -> int:
-        q = layout.clique(self.s)
-        for first in range(q.count):
+    def _most_combinations(self) -> int:
+        """The tuples of the same columns need a row each. The sets of the largest columns are tried."""
+        s, most = self.s, 0
+        sizes = np.bincount(self._variable_of[s.array("values")])
+        largest = (-sizes).argsort(kind="stable")[: s.column_count]
+        sets = (
+            [*others, largest[last]]
+            for last in range(s.strength - 1, len(largest))
+            for others in combinations(largest[:last], s.strength - 1)
+        )
+        for columns in islice(sets, _MOST_COLUMN_SETS):
             limits.check()
-            entries.find_clashes(q, self.c, self.p, self.s.strength, first)
-        while q.steps < (steps := _CLIQUE_STEPS_PER_TUPLE * q.count):
-            limits.check()
-            entries.widen_clique(q, self.c, self.p, steps, self._slice())
-        return q.largest
+            if math.prod(sizes[columns].tolist()) > most:
+                most = max(most, len(np.unique(layout.rows_of(s)[: s.rows, columns], axis=0)))
+        return most
 
     def _record(self) -> None:
         self.rows = layout.rows_of(self.s)[: self.s.rows] - self.encoding.value_starts[:-1].astype(np.int32)

@@ -18,11 +18,10 @@ from relcsp.covering.tally import (
     flip,
     flip_row,
     holder,
-    holds,
     intersect,
     missing_tuple,
     row_of,
-    strike_covered,
+    strike_held,
     sweep_on,
     word_count,
 )
@@ -194,7 +193,7 @@ def step(s: Tally, h: Shrinker, c: Completer, p: Propagator) -> None:
         _rewrite(s, h, c, p, best_row)
         if s.missing_count > s.missing_room:
             return
-        strike_covered(s, best_row)
+        strike_held(s, best_row, best_row + 1)
     for index in range(s.missing_count):
         number = _number(s, h, missing_tuple(s, index))
         h.weights[number] = min(h.weights[number] + 1, 0x7FFFFFFF)
@@ -285,10 +284,18 @@ def _mend(s: Tally, h: Shrinker, c: Completer, p: Propagator, row: int) -> int:
             h.trial[variable] = c.draft[variable]
             cost += h.losses[row * s.variable_count + variable]
     for index in range(s.missing_count):
-        if holds(s, h.trial, missing_tuple(s, index)):
+        if _holds(s, h.trial, missing_tuple(s, index)):
             cost -= 1 + h.weights[_number(s, h, missing_tuple(s, index))]
     p.work += s.variable_count + s.rows + 4 * s.missing_count
     return cost
+
+
+@kernel
+def _holds(s: Tally, cells: Ints, values: Ints) -> bool:
+    index = 0
+    while index < s.strength and cells[s.variable_of[values[index]]] == values[index]:
+        index += 1
+    return index == s.strength
 
 
 @kernel

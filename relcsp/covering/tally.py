@@ -36,6 +36,7 @@ class Tally(Struct):
     missing: Ints  # tuples that no row holds
     missing_count: int
     missing_room: int
+    struck: int  # while the plan grows, the rows from this one on may hold some of them
     hard: Ints  # the last tuples that had to be worked for
     hard_count: int
     hard_room: int
@@ -103,19 +104,23 @@ def holder(s: Tally, value: int) -> int:
 
 
 @kernel
-def holds(s: Tally, cells: Ints, values: Ints) -> bool:
-    index = 0
-    while index < s.strength and cells[s.variable_of[values[index]]] == values[index]:
-        index += 1
-    return index == s.strength
+def is_held(s: Tally, values: Ints, first_row: int, end_row: int) -> bool:
+    """Whether one of these rows, or of those that share their words, holds the tuple."""
+    for word in range(first_row >> 6, end_row + 63 >> 6):
+        bits = -1
+        for index in range(s.strength):
+            bits &= mask_of(s, values[index])[word]
+        if bits:
+            return True
+    return False
 
 
 @kernel
-def strike_covered(s: Tally, row: int) -> None:
-    """Take the row's tuples off the missing ones."""
+def strike_held(s: Tally, first_row: int, end_row: int) -> None:
+    """Take these rows' tuples off the missing ones."""
     kept = 0
     for index in range(s.missing_count):
-        if not holds(s, row_of(s, row), missing_tuple(s, index)):
+        if not is_held(s, missing_tuple(s, index), first_row, end_row):
             copy(missing_tuple(s, index), missing_tuple(s, kept), s.strength)
             kept += 1
     s.missing_count = kept

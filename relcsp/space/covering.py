@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from relcsp.formats.pict.parameters import NEGATIVE_MARK, ONE_NEGATIVE
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, TooLargeError, note, some_of
-from relcsp.model.network import Network
+from relcsp.model.network import Constraint, Network
+from relcsp.model.table import Table
 from relcsp.model.values import whole
 from relcsp.space.selection import Selection
 
@@ -62,7 +64,7 @@ def cover(
 
 def _tasks(selection: Selection, columns: list[int], strength: int) -> Iterator[Task]:
     """A row with one of PICT's negative values tests nothing else, so each such value has its own plan."""
-    network, variables = selection.network, selection.codebook.variables
+    (network, columns), variables = _with_stand_ins(selection, columns), selection.codebook.variables
     marked = {v for c in network.constraints if c.name == ONE_NEGATIVE for v in c.scope if v < len(variables)}
     negatives = {
         number: np.array([value.startswith(NEGATIVE_MARK) for value in variables[number].values])
@@ -80,15 +82,27 @@ def _tasks(selection: Selection, columns: list[int], strength: int) -> Iterator[
             yield Task(held, others, strength - 1) if strength > 1 else Task(held, [number], 1)
 
 
+def _with_stand_ins(selection: Selection, columns: list[int]) -> tuple[Network, list[int]]:
+    """The unmentioned values of a very large domain share one code. A new variable numbers the chosen ones."""
+    network, codebook, columns = selection.network, selection.codebook, columns.copy()
+    for place, number in enumerate(columns):
+        if codebook.variables[number].rest and len(chosen := selection.positions.get(number, ())):
+            columns[place] = len(network.sizes)
+            network = replace(network, sizes=(*network.sizes, len(chosen)))
+            scope = (*codebook.carriers(number), columns[place])
+            cells = np.vstack([codebook.spell(number, np.asarray(chosen)), np.arange(len(chosen))])
+            network = network.plus([Constraint(scope, Table.plain(cells, [network.sizes[v] for v in scope]))])
+    return network, columns
+
+
 def _require_listed_values(selection: Selection, planners: Sequence[Planner]) -> None:
-    """The unmentioned values of a very large domain share one code, which a plan would take for one value."""
+    """Without a stand-in, a plan would take the shared code for one value."""
     for planner in planners:
-        for number in planner.columns:
-            variable = selection.codebook.variables[number]
+        for number, variable in enumerate(selection.codebook.variables):
             if variable.rest and planner.is_possible(number, variable.size - 1):
                 raise TooLargeError(
                     f"the variable {variable.name!r} has {variable.domain.size:,} values, too many to cover: "
-                    "declare fewer, or leave it out of the variables"
+                    "choose some of them, or leave it out of the variables"
                 )
 
 

@@ -143,7 +143,7 @@ def test_what_cannot_be_kept_is_named():
 
 @pytest.mark.parametrize(
     ("sizes", "strength", "rows"),
-    [([3] * 4, 2, 9), ([2] * 10, 2, 6), ([2] * 4, 3, 8), ([12, 11, 3, 3, 2], 2, 132)],
+    [([3] * 4, 2, 9), ([2] * 10, 2, 6), ([2] * 4, 3, 8), ([7] * 4, 4, 2401), ([12, 11, 3, 3, 2], 2, 132)],
 )
 def test_it_reaches_known_optima(sizes, strength, rows):
     assert len(free(*sizes).compile().cover(strength)) == rows
@@ -192,6 +192,9 @@ def test_refusals():
     with pytest.raises(relcsp.LimitError, match="'v0' has 1,000,000,000 values"):
         huge.cover()
     assert huge.given({"v0": 77777}).cover(variables=["v1", "v2"])["v0"].to_list() == [77777] * 4
+    assert sorted(huge.given({"v0": {0, 5, 10**8}}).cover()["v0"]) == [0, 0, 5, 5, 10**8, 10**8]
+    with pytest.raises(relcsp.LimitError, match="covering 100,000,000 tuples"):
+        free(10**4, 10**4).compile(lazy=True).cover()
     for arguments in (
         {"strength": 0},
         {"strength": 1.5},
