@@ -209,7 +209,7 @@ class Planner:
         self.is_final = len(self.rows) <= self.lower_bound
 
     def _slice(self) -> int:
-        return self.work + slice_of_work(entries.grow)
+        return self.work + slice_of_work(entries.grow, self.p)
 
 
 def _make_room(s: Tally) -> None:

@@ -83,7 +83,7 @@ def _tasks(selection: Selection, columns: list[int], strength: int) -> Iterator[
 
 
 def _with_stand_ins(selection: Selection, columns: list[int]) -> tuple[Network, list[int]]:
-    """The unmentioned values of a very large domain share one code. A new variable numbers the chosen ones."""
+    """The unmentioned values of a very large domain share one code. A stand-in numbers the chosen ones."""
     network, codebook, columns = selection.network, selection.codebook, columns.copy()
     for place, number in enumerate(columns):
         if codebook.variables[number].rest and len(chosen := selection.positions.get(number, ())):
