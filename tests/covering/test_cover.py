@@ -160,7 +160,7 @@ def test_a_seed_gives_one_plan_however_the_work_is_sliced(monkeypatch):
     problem.require("v0 + v1 <> v2")
     space = problem.compile()
     plan = space.cover(seed=5)
-    monkeypatch.setattr(planner, "slice_of_work", lambda _: 5000)
+    monkeypatch.setattr(planner, "slice_of_work", lambda *_: 5000)
     assert space.cover(seed=5).equals(plan) and not space.cover(seed=6).equals(plan)
 
 
