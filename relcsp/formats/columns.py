@@ -109,22 +109,22 @@ def _from_text(array: Any) -> Column | None:
         return None
     used, texts = Column.of(as_numpy(coded.indices)), coded.dictionary
     try:
-        values = np.array(texts.to_pylist(), object)[used.values]
+        if len(texts) <= _MOST_TEXTS_TO_SORT:
+            values = np.array(texts.to_pylist(), object)[used.values]
+            values = values[order := values.argsort()]
+        else:
+            import pyarrow.compute as pc
+
+            from relcsp.engines.arrow import arrow_array
+
+            order = as_numpy(pc.sort_indices(texts := texts.take(arrow_array(used.values)))).astype(np.int64)
+            values = np.fromiter(texts.take(arrow_array(order)).to_pylist(), object, len(order))
     except UnicodeError:
         return None
-    if len(values) <= _MOST_TEXTS_TO_SORT:
-        order = values.argsort()
-    else:
-        import pyarrow.compute as pc
-
-        from relcsp.engines.arrow import arrow_array
-
-        order = as_numpy(pc.sort_indices(texts.take(arrow_array(used.values)))).astype(np.int64)
-    values, codes = values[order], np.empty(len(order), code_type(len(order)))
     # A dictionary may have a text twice.
-    is_first = np.append(True, values[1:] != values[:-1])
+    is_first, codes = np.append(True, values[1:] != values[:-1]), np.empty(len(order), code_type(len(order)))
     codes[order] = is_first.cumsum() - 1
-    return Column(values[is_first], codes[used.cells])
+    return Column(values if is_first.all() else values[is_first], codes[used.cells])
 
 
 def _distinct_cells(array: Any, where: str) -> tuple[list[Any], Array]:

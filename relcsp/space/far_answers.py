@@ -80,7 +80,7 @@ class FarAnswers:
     def lowest(self, prices: Prices) -> Array:
         exact_as_floats = sum(int(np.abs(by_code).max()) for by_code in prices.values()) < 2**53
         try:
-            weighing = Weighing(self._state().nodes, prices)
+            weighing = Weighing(self._state().coded(), prices)
             return self._by_literal(weighing, math.inf, float if exact_as_floats else object)
         except NoSolutionError:
             return np.full(self.offsets[-1], math.inf)
@@ -89,7 +89,7 @@ class FarAnswers:
 
     def cheapest(self, prices: Prices, count: int) -> Iterator[tuple[int, Array]]:
         try:
-            nodes = self._state().distinct() if count > 1 else self._state().nodes
+            nodes = self._state().distinct() if count > 1 else self._state().coded()
             return iter(picking.cheapest(Weighing(nodes, prices), count))
         except NoSolutionError:
             return iter(())

@@ -23,6 +23,7 @@ def thresholds(rng):
         [(repeats, "FEWEST_ROWS", 1), (repeats, "_MOST_REPEATED_SHARE", 0.5)],
         [(database, "_SHARE_TO_KEEP", 0)],
         [(database, "_MOST_ROWS_INLINE", 0)],
+        [(database, "_MOST_VALUES_TO_LOOK_UP", -1)],
         [(module, "MOST_ROWS_TO_FETCH", 0) for module in (database, nodes, tree)],
         [(picking, "MOST_ROWS_TO_RANK", 0)],
         [(storing, "MOST_ROWS_IN_ONE_ORDER", 0)],

@@ -5,7 +5,7 @@ import math
 import os
 import weakref
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
@@ -24,6 +24,7 @@ from relcsp.joins.far.relations import (
     Filtered,
     Joined,
     Kept,
+    Projected,
     Relation,
     Scan,
     Scope,
@@ -32,11 +33,12 @@ from relcsp.joins.far.relations import (
 )
 from relcsp.model import limits
 from relcsp.model.arrays import Array
-from relcsp.model.far import FarTable
+from relcsp.model.far import FarTable, Recoding
 from relcsp.model.table import Table
 
 MOST_ROWS_TO_FETCH = 1_000_000
 _MOST_ROWS_INLINE = 8
+_MOST_VALUES_TO_LOOK_UP = 10_000
 # A filtered relation is kept as a table if it should take at most this share of the memory.
 _SHARE_TO_KEEP = 0.1
 
@@ -143,7 +145,9 @@ class Database:
     def relation(self, table: Table, scope: Scope) -> Relation:
         """The tuples of a table. A far one must be plain."""
         if isinstance(table, FarTable):
-            return Scan({None: self.reading(table)}, scope, len(table), table.is_distinct)
+            lookups = (len(own.picks) for own in table.codings.values() if isinstance(own, Recoding))
+            is_dear = max(lookups, default=0) > _MOST_VALUES_TO_LOOK_UP
+            return Scan({None: self.reading(table)}, scope, len(table), table.is_distinct, is_dear)
         if (loaded := self._loaded.get(table)) is None:
             cells = table.expanded().cells
             has_key = any(
@@ -175,15 +179,23 @@ class Database:
             return result
         return self.create(f"FROM {result.sql()}", result.scope, result.is_distinct)
 
+    def coded(self, relation: Relation) -> Relation:
+        """For several passes: what is dear to read is made a table, even if that has to spill."""
+
+        def once(part: Relation) -> Relation:
+            inner = part.inner if isinstance(part, Filtered) else part
+            if isinstance(inner, Projected) or (isinstance(inner, Scan) and inner.is_dear):
+                return self.create(f"FROM {part.sql()}", part.scope, part.is_distinct)
+            return part
+
+        return _by_parts(relation, once)
+
     def distinct(self, relation: Relation, sizes: Sequence[int]) -> Relation:
+        return _by_parts(self.coded(relation), lambda part: self._distinct(part, sizes))
+
+    def _distinct(self, relation: Relation, sizes: Sequence[int]) -> Relation:
         if relation.is_distinct:
             return relation
-        if isinstance(relation, Joined):
-            return Joined(
-                tuple(self.distinct(p, sizes) for p in relation.parts), relation.without, relation.rows
-            )
-        if isinstance(relation, Filtered) and isinstance(relation.inner, Joined):
-            return replace(relation, inner=self.distinct(relation.inner, sizes), is_distinct=True)
         if relation.rows >= repeats.FEWEST_ROWS:
             name, bounds = self._new_name(), {f"v{variable}": sizes[variable] for variable in relation.scope}
             with self.cursor() as cursor:
@@ -221,6 +233,16 @@ class Database:
         name = _Name(f"r{next(self._numbers)}")
         weakref.finalize(name, self._unused.append, f"{name}").atexit = False
         return name
+
+
+def _by_parts(relation: Relation, change: Callable[[Relation], Relation]) -> Relation:
+    """A join may be far larger than its parts, so it is they that are changed."""
+    if isinstance(relation, Joined):
+        return replace(relation, parts=tuple(_by_parts(part, change) for part in relation.parts))
+    if isinstance(relation, Filtered) and isinstance(relation.inner, Joined):
+        inner = _by_parts(relation.inner, change)
+        return replace(relation, inner=inner, is_distinct=inner.is_distinct)
+    return change(relation)
 
 
 def lazily_filtered(relation: Relation, keys: Sequence[Kept], sizes: Sequence[int]) -> Filtered:

@@ -43,11 +43,16 @@ class Nodes:
     def reduced(self) -> "Nodes":
         if self.is_reduced:
             return self
-        return replace(self, relations=_Sweep(self, everywhere=True).upward().downward(), is_reduced=True)
+        return replace(
+            self, relations=_Sweep(self.coded(), everywhere=True).upward().downward(), is_reduced=True
+        )
 
     def require_solution(self) -> None:
         if not self.is_reduced:
             _Sweep(self, everywhere=True, keeps_rows=False).upward()
+
+    def coded(self) -> "Nodes":
+        return replace(self, relations=tuple(map(self.database.coded, self.relations)))
 
     def distinct(self) -> "Nodes":
         return replace(

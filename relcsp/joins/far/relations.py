@@ -73,6 +73,8 @@ class Scan:
     scope: Scope
     rows: int
     is_distinct: bool
+    # Whether coding looks each row up among very many values.
+    is_dear: bool = False
 
     def sql(self, keys: Sequence[Kept] = ()) -> str:
         suitable = (self.copies[v] for key in keys for v in key.scope if v in self.copies)

@@ -40,6 +40,9 @@ class State:
     def reduced(self) -> Nodes:
         return self._improved(Nodes.reduced)
 
+    def coded(self) -> Nodes:
+        return self._improved(Nodes.coded)
+
     def distinct(self) -> Nodes:
         return self._improved(Nodes.distinct)
 
