@@ -58,7 +58,7 @@ def holders(table: Table, column: int) -> Array:
     else:
         for bit in range(8):
             result[cells[bit::8], np.arange(len(cells[bit::8]))] |= 1 << bit
-    for number in result[size:].any(axis=1).nonzero()[0].tolist():
+    for number in np.flatnonzero(result[size:].any(axis=1)).tolist():
         result[sets[number]] |= result[size + number]
     return result[:size].view(np.uint64)
 

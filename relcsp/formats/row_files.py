@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from relcsp.formats.columns import without_views
+from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def _inert(column: "pa.Array", field: "pa.Field") -> "pa.Array":
     if column.type not in (pa.string(), pa.large_string()) or not (size := column.buffers()[2].size):
         return column
     # Few cells start like a formula, and their first bytes show that much sooner than a pattern does.
-    offsets = np.frombuffer(column.buffers()[1], np.int32 if column.type == pa.string() else np.int64)
+    offsets: Array = np.frombuffer(column.buffers()[1], np.int32 if column.type == pa.string() else np.int64)
     starts = offsets[column.offset :][: len(column)]
     firsts = np.frombuffer(column.buffers()[2], np.uint8, size).take(starts, mode="clip").tobytes()
     if not any(sign in firsts for sign in b"=+-@\t\r"):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS_TO_PROJECT = 3_000_000
 # Any other option asks for something that only the methods have.
-_IN_DUCKDB = ({}, {"engine": "auto"}, {"engine": "duckdb"})
+_IN_DUCKDB: tuple[dict[str, str], ...] = ({}, {"engine": "auto"}, {"engine": "duckdb"})
 
 
 @dataclass(eq=False)

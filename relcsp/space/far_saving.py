@@ -37,7 +37,7 @@ class FarWriter:
     def entry(self, solutions: FarSolutions) -> dict[str, Any]:
         """For the header. Without a solution there are no nodes."""
         tree, stored = solutions.layout.tree, solutions.stored
-        nodes = stored and [[(lead, self.numbers[t]) for lead, t in copies.items()] for copies in stored]
+        nodes = [[(lead, self.numbers[t]) for lead, t in copies.items()] for copies in stored or ()]
         return {
             "totals": self.totals,
             "tree": stored and (tree.parents, tree.bags, tree.rows),

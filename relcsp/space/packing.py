@@ -141,7 +141,7 @@ def unpack(text: str, data: bytes, path: str | os.PathLike[str]) -> tuple[Select
         for name, domain, hidden, rest in header["variables"]
     )
     far = FarReader(path, header["far"]) if header.get("far") else None
-    tables = [unpacker.table(*entry, far) for entry in header["tables"]]
+    tables = [unpacker.table(cells, sizes, sets, far) for cells, sizes, sets in header["tables"]]
     constraints = tuple(
         Constraint(tuple(scope), tables[table], *rest) for scope, table, *rest in header["constraints"]
     )
@@ -161,7 +161,7 @@ def unpack(text: str, data: bytes, path: str | os.PathLike[str]) -> tuple[Select
         costs,
         header["goal"] and _goal(*header["goal"]),
         built=None if far else unpacker.circuit(header["circuit"]),
-        far_solutions=far and far.solutions(sizes),
+        far_solutions=far.solutions(sizes) if far else None,
         extras=unpacker.extras(header["extras"]) if "extras" in header else Extras(),
     )
     shapes = [(c.scope, c.table.sizes) for c in constraints]
@@ -216,8 +216,8 @@ class _Unpacker:
                 for scope, own, *rest in entry["budgets"]
             ),
             {
-                name: Source(*texts, rows and self.array(rows))
-                for name, (*texts, rows) in entry["sources"].items()
+                name: Source(place, text, rows and self.array(rows))
+                for name, (place, text, rows) in entry["sources"].items()
             },
             frozenset(entry["tabulated"]),
             entry["stated_rows"],

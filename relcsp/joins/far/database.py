@@ -99,7 +99,9 @@ class Database:
         for name, column in (numbers or {}).items():
             heaviest = max(heaviest, int(column.max(initial=0)), -int(column.min(initial=0)))
             types[name] = weight_type(heaviest)
-            arrays[name] = column.astype(np.int64) if heaviest < 2**63 else np.frompyfunc(str, 1, 1)(column)
+            arrays[name] = (
+                column.astype(np.int64) if heaviest < 2**63 else np.array(list(map(str, column)), object)
+            )
         if heaviest >= 2**126:
             raise WeightOverflowError
         selected = ", ".join(f"{name}::{kind} AS {name}" for name, kind in types.items())
@@ -250,7 +252,8 @@ def lazily_filtered(relation: Relation, keys: Sequence[Kept], sizes: Sequence[in
         return key.rows / math.prod(sizes[variable] for variable in key.scope)
 
     if isinstance(relation, Filtered):
-        relation, keys = relation.inner, [*relation.keys, *keys]
+        keys = [*relation.keys, *keys]
+        relation = relation.inner
     ordered = tuple(sorted(keys, key=share))
     # Keys on the same variables tend to lie within each other, so only the fewest count.
     expected = math.prod({key.scope: share(key) for key in reversed(ordered)}.values())

@@ -35,7 +35,8 @@ class State:
         self._turns = Turns()
 
     def require_solution(self) -> None:
-        self._doing(lambda: self._counts or self.nodes.require_solution())
+        if self._counts is None:
+            self._doing(self.nodes.require_solution)
 
     def reduced(self) -> Nodes:
         return self._improved(Nodes.reduced)

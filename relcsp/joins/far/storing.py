@@ -49,7 +49,7 @@ def stored(solutions: FarSolutions, network: Network) -> tuple[FarSolutions | No
     if copies:
         return from_copies(solutions.layout.tree, copies, solutions.cells), network
     layout = layout_of(network, solutions.cells)
-    return layout and FarSolutions(layout, solutions.cells), network
+    return FarSolutions(layout, solutions.cells) if layout else None, network
 
 
 def from_copies(tree: Tree, copies: list[Copies], cells: int) -> FarSolutions:
