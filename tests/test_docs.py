@@ -1,4 +1,4 @@
-"""Runs every Python block of the manual, and every `relcsp` line of its shell blocks."""
+"""Runs every Python block of the manual, and its commands. A console block shows what they print."""
 
 import re
 import shlex
@@ -22,8 +22,19 @@ def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+    for language, block in re.findall(r"^```(python|sh|console)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
             exec(compile(block, page.name, "exec"), names)
         for line in re.findall(r"^relcsp (.*)", block, re.M) if language == "sh" else ():
             assert main(shlex.split(line, comments=True)) == 0, (line, capsys.readouterr().err)
+        for line, shown in re.findall(r"^\$ relcsp (.*)\n((?:[^$\n].*\n|\n)*)", block, re.M):
+            capsys.readouterr()
+            main(shlex.split(line, comments=True))
+            printed = capsys.readouterr()
+            assert_shows(shown, printed.err + printed.out)
+
+
+def assert_shows(shown, printed):
+    """Spacing aside. Three dots stand for anything."""
+    parts = [re.escape(" ".join(part.split())) for part in shown.split("...")]
+    assert re.fullmatch(".*".join(parts), " ".join(printed.split())), printed

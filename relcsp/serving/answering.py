@@ -112,19 +112,23 @@ def explain(version: Version, question: WishQuestion) -> Answer:
             "choices": {},
             "where": [],
             "budget": False,
+            "totals": [],
             "constraints": [],
             "repair": None,
         }
     repair = _repair(version.space, question)
     full = _if_quick(space.explain, min(_SECONDS_TO_BLAME, limits.seconds_left() / 2))
-    blamed, variables = (full or conflict).choices, space.variables
+    blamed, details = (full or conflict).choices, (full or conflict).details
+    reasons = None
+    if full and full.is_minimal:
+        reasons = [{"name": n, "detail": version.shortened(details.get(n, ""))} for n in full.constraints]
     return {
         "possible": False,
-        "choices": {name: _listed(value) for name, value in blamed.items() if name in variables},
-        "where": [rule for rule in question.where if rule in blamed],
+        "choices": {name: _listed(blamed[name]) for name in blamed if name not in space.rules},
+        "where": [rule for rule in question.where if " ".join(rule.split()) in blamed],
         "budget": _budget_rule(question) in blamed,
-        "constraints": full
-        and [{"name": n, "detail": version.shortened(full.details.get(n, ""))} for n in full.constraints],
+        "totals": [details[rule] for rule in space.rules if rule in blamed and rule in details],
+        "constraints": reasons,
         "repair": repair,
     }
 

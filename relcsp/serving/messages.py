@@ -104,6 +104,7 @@ class Conflict(BaseModel):
     choices: Choices = Field({}, description="The choices and wishes that conflict")
     where: list[str] = Field([], description="The rules that are part of the conflict")
     budget: bool = Field(False, description="Whether the budget is")
+    totals: list[str] = Field([], description="What a budgeted cost would come to, in words")
     constraints: list[Reason] | None = Field([], description="None if finding them would take too long")
     repair: JsonValue = Field(None, description="A question that has the wishes and keeps the most choices")
 

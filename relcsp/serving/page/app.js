@@ -165,6 +165,7 @@ async function explain(wishes) {
     ...Object.entries(why.choices).filter(([name]) => !Object.hasOwn(wishes, name)).map(spelled),
     ...why.where, ...(why.budget ? [`the budget of ${state.budget}`] : [])];
   body.replaceChildren(element("p", {}, blamed.length ? "It conflicts with what you chose:" : "No product has it."), list(blamed));
+  body.append(...why.totals.map(total => element("p", {}, `The ${total}.`)));
   if (why.constraints?.length) {
     const reasons = why.constraints.slice(0, FEW).map(({name, detail}) =>
       element("span", {}, name, element("small", {}, detail === name ? "" : detail)));
