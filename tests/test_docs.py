@@ -27,6 +27,9 @@ def test_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
             exec(compile(block, page.name, "exec"), names)
         for line in re.findall(r"^relcsp (.*)", block, re.M) if language == "sh" else ():
             assert main(shlex.split(line, comments=True)) == 0, (line, capsys.readouterr().err)
+        for line, file in re.findall(r"^\$ echo '(.*)' >> (\S+)$", block, re.M):
+            with open(file, "a", encoding="utf-8") as settings:
+                settings.write(f"{line}\n")
         for line, shown in re.findall(r"^\$ relcsp (.*)\n((?:[^$\n].*\n|\n)*)", block, re.M):
             capsys.readouterr()
             main(shlex.split(line, comments=True))
