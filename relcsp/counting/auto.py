@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any, Generic
 
 from relcsp.circuits.circuit import Circuit
@@ -23,6 +24,7 @@ from relcsp.joins.planning import MOST_CELLS_TO_SEARCH, ROWS_PER_INPUT_CELL
 from relcsp.model.attempts import Attempt, Findings, schedule, settled
 from relcsp.model.errors import TooLargeError, require_one_of
 from relcsp.model.network import Network
+from relcsp.model.table import Table
 
 _OPENING_BATCHES = _BATCHES_PER_TURN = 4
 # Joins that were cut short are tried again after these turns, with so many times the work.
@@ -97,7 +99,7 @@ class _Counting(Generic[Answer]):
     ) -> None:
         require_one_of("engine", engine, ENGINES)
         self.task, self.network, self.stats, self.seed, self.engine = task, network, stats, seed, engine
-        self.cells = sum(c.table.cell_count for c in network.constraints)
+        self.cells = cell_count(network)
         self.rows = _ALLOWED_ROWS + ROWS_PER_INPUT_CELL * self.cells
         self.trial_work = (
             1 + _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * (self.cells + _mask_words(network) // 4)
@@ -191,10 +193,18 @@ class _Counting(Generic[Answer]):
 
 def _mask_words(network: Network) -> int:
     """A set of many values is one cell, but the joins keep it as a long mask."""
-    uses = Counter(constraint.table for constraint in network.constraints if not constraint.table.is_plain)
-    return sum(n * len(table) * table.sizes[i] // 64 for table, n in uses.items() for i in long_masks(table))
+    uses = [(table, n) for table, n in _uses(network).items() if not table.is_plain]
+    return sum(n * len(table) * table.sizes[i] // 64 for table, n in uses for i in long_masks(table))
 
 
 def is_mostly_clauses(network: Network) -> bool:
-    clauses = sum(len(c.table) <= 16 and max(c.table.sizes) <= 2 for c in network.constraints)
+    clauses = sum(n for table, n in _uses(network).items() if len(table) <= 16 and max(table.sizes) <= 2)
     return clauses >= max(_FEWEST_CLAUSES, 0.8 * len(network.constraints))
+
+
+def cell_count(network: Network) -> int:
+    return sum(n * table.cell_count for table, n in _uses(network).items())
+
+
+def _uses(network: Network) -> Counter[Table]:
+    return Counter(map(attrgetter("table"), network.constraints))

@@ -4,7 +4,7 @@ The literal `2 * v + c` says that the variable v has the code c, so `literal ^ 1
 it is 2 higher, which leaves 0 and 1 for FALSE and TRUE.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from itertools import chain, pairwise
 
 import numpy as np
@@ -45,10 +45,15 @@ class Clauses:
     def size(self) -> int:
         return len(self.literals)
 
-    def tuples(self) -> list[Clause]:
+    def tuples(self, picked: Array | slice = slice(None)) -> list[Clause]:
         limits.check()
-        flat = tuple((self.literals - 2).tolist())
-        return [flat[start:end] for start, end in pairwise([0, *self.lengths.cumsum().tolist()])]
+        lengths, starts = self.lengths[picked], (self.lengths.cumsum() - self.lengths)[picked]
+        flat = tuple((self.literals[spans(starts, lengths)[1]] - 2).tolist())
+        return [flat[start:end] for start, end in pairwise([0, *lengths.cumsum().tolist()])]
+
+    def pairs(self) -> Array:
+        """The clauses of two literals, which are the first once `propagate` has left none shorter."""
+        return self.literals[: 2 * np.count_nonzero(self.lengths == 2)].reshape(-1, 2) - 2
 
     def replace(self, clauses: Collection[Clause] | Collection[frozenset[int]]) -> None:
         lengths = np.fromiter(map(len, clauses), np.int64)
@@ -70,11 +75,11 @@ class Clauses:
         if (self.lengths[:1] == 1).any():
             self._settle(*_Passes(self, patient=False).outcome())
 
-    def drop_implied(self, spared: Sequence[bool], patient: bool) -> None:
-        if all(spared):
+    def drop_implied(self, spared: Array, patient: bool) -> None:
+        if spared.all():
             return
         passes = _Passes(self, patient)
-        passes.run(DROP, passes.places[~np.array(spared, bool)][::-1])
+        passes.run(DROP, passes.places[~spared][::-1])
         self._settle(*passes.outcome())
 
     def _merge(self, twins: Array) -> None:

@@ -6,6 +6,7 @@ its rows (Bacchus, "GAC via unit propagation"). Rows are never branched on, so t
 """
 
 import math
+from array import array
 from collections import defaultdict
 
 import numpy as np
@@ -28,15 +29,14 @@ class Lists:
     """Lists of literals, gathered a batch at a time."""
 
     def __init__(self) -> None:
-        self._lengths = [np.zeros(0, np.int64)]
-        self._literals = [np.zeros(0, np.int32)]
+        self._lengths, self._literals = array("q"), array("i")
 
     def add(self, lengths: Array, literals: Array) -> None:
-        self._lengths.append(lengths)
-        self._literals.append(literals.astype(np.int32).ravel())
+        self._lengths.frombytes(lengths.astype(np.int64).tobytes())
+        self._literals.frombytes(literals.astype(np.int32).tobytes())
 
     def joined(self) -> tuple[Array, Array]:
-        return np.concatenate(self._lengths), np.concatenate(self._literals)
+        return np.array(self._lengths), np.array(self._literals)
 
 
 class Encoding:
@@ -50,7 +50,7 @@ class Encoding:
         self.clauses, self.rules = Lists(), Lists()
         self.widths = [np.zeros(0, np.int64)]
         self.atoms = 1
-        self._owners = [np.array([len(sizes)])]
+        self._owners = array("q", [len(sizes)])
         self._sets: dict[tuple[int, bytes], int] = {}
         self._literal_count = 0
         self.value_starts = np.append(0, sizes.cumsum())
@@ -67,7 +67,7 @@ class Encoding:
                 (self._forbid if forbidden else self._allow)(table, np.array(shared[start : start + step]))
 
     def owners(self) -> Array:
-        return np.concatenate(self._owners)
+        return np.array(self._owners)
 
     def _grow(self, literals: int) -> None:
         self._literal_count += literals
@@ -76,7 +76,7 @@ class Encoding:
             raise TooLargeError("the tables are too large for cached search")
 
     def _new_literals(self, owners: Array) -> Array:
-        self._owners.append(owners)
+        self._owners.frombytes(owners.astype(np.int64).tobytes())
         self.atoms += len(owners)
         return 2 * np.arange(self.atoms - len(owners), self.atoms) + 1
 

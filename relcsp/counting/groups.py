@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from relcsp.counting.clauses import Clause
+from relcsp.counting.clauses import Clause, Clauses
 from relcsp.model import limits
-from relcsp.model.arrays import code_type
+from relcsp.model.arrays import Array, code_type, run_starts
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
 from relcsp.structure.bitsets import members
@@ -20,26 +21,27 @@ _LARGE_GROUP = 20
 _DOMINANT_SHARE = 0.7
 
 
-def exclusive_groups(
-    clauses: Sequence[Clause], kept: Collection[int], hidden: Collection[int]
-) -> list[Clause]:
-    """A group joins its members' neighbourhoods, so small ones pay only if their pairs are most clauses."""
-    groups = _cliques(clauses, kept, hidden)
-    if sum(math.comb(len(group), 2) for group in groups) >= _DOMINANT_SHARE * len(clauses):
+def exclusive_groups(clauses: Clauses, kept: Collection[int], hidden: Collection[int]) -> list[Clause]:
+    """Each is all hidden or all shown. No variable is in two, or is kept.
+
+    A group joins its members' neighbourhoods, so small ones pay only if their pairs are most clauses.
+    """
+    pairs = clauses.pairs() ^ 1
+    is_kept, is_hidden = (np.isin(pairs >> 1, list(variables)) for variables in (kept, hidden))
+    groups = _cliques(pairs[~is_kept.any(axis=1) & (is_hidden[:, 0] == is_hidden[:, 1])], clauses)
+    if sum(math.comb(len(group), 2) for group in groups) >= _DOMINANT_SHARE * len(clauses.lengths):
         return groups
     return [group for group in groups if len(group) >= _LARGE_GROUP]
 
 
-def _cliques(clauses: Sequence[Clause], kept: Collection[int], hidden: Collection[int]) -> list[Clause]:
-    """Cliques of the binary clauses, each all hidden or all shown. No variable is in two, or is kept."""
+def _cliques(pairs: Array, clauses: Clauses) -> list[Clause]:
+    """Found greedily among the pairs of literals that exclude each other."""
+    order = pairs.ravel().argsort(kind="stable")
+    literals, rivals = pairs.ravel()[order], pairs.ravel()[order ^ 1].tolist()
     excludes: dict[int, set[int]] = defaultdict(set)
-    for count, clause in enumerate(clauses):
-        if count % 4096 == 0:
-            limits.check()
-        a, b = clause[0] >> 1, clause[-1] >> 1
-        if len(clause) == 2 and a not in kept and b not in kept and (a in hidden) == (b in hidden):
-            excludes[clause[0] ^ 1].add(clause[1] ^ 1)
-            excludes[clause[1] ^ 1].add(clause[0] ^ 1)
+    for start, end in pairwise([*run_starts(literals).tolist(), len(literals)]):
+        limits.check()
+        excludes[int(literals[start])] = set(rivals[start:end])
     groups: list[Clause] = []
     taken: set[int] = set()
 
@@ -48,11 +50,11 @@ def _cliques(clauses: Sequence[Clause], kept: Collection[int], hidden: Collectio
         taken.update(group, (literal ^ 1 for literal in group))
 
     # A clause whose literals exclude each other is a choice that the modeller meant.
-    for clause in sorted((c for c in clauses if len(c) >= _LEAST_MEMBERS), key=len, reverse=True):
+    for clause in sorted(clauses.tuples(clauses.lengths >= _LEAST_MEMBERS), key=len, reverse=True):
         limits.check()
         others = len(clause) - 1
         if taken.isdisjoint(clause) and all(len(excludes[a].intersection(clause)) == others for a in clause):
-            take(tuple(sorted(clause)))
+            take(clause)
     for start in sorted(excludes, key=lambda literal: -len(excludes[literal])):
         if len(excludes[start]) + 1 < _LEAST_MEMBERS:
             break
@@ -71,15 +73,13 @@ def _clique(start: int, excludes: dict[int, set[int]], taken: set[int]) -> Claus
     return tuple(sorted(clique))
 
 
-def parted(clauses: Sequence[Clause], groups: Sequence[Clause]) -> tuple[list[Clause], list[Clause]]:
-    """The clauses that say that two members of a group exclude each other, and the rest."""
-    group_of = {literal ^ 1: number for number, group in enumerate(groups) for literal in group}
-    exclusions, rest = list[Clause](), list[Clause]()
-    limits.check()
-    for clause in clauses:
-        within = len(clause) == 2 and group_of.get(clause[0], -1) == group_of.get(clause[1])
-        (exclusions if within else rest).append(clause)
-    return exclusions, rest
+def said_by(groups: Sequence[Clause], clauses: Clauses) -> Array:
+    """Which clauses say that two members of a group exclude each other."""
+    group_of = -1 - np.arange(len(clauses.leaders))
+    for number, group in enumerate(groups):
+        group_of[list(group)] = number
+    first, second = group_of[clauses.pairs() ^ 1].T
+    return np.pad(first == second, (0, len(clauses.lengths) - len(first)))
 
 
 def constraints_over_groups(

@@ -41,7 +41,7 @@ def is_for_search(network: Network, method: str, options: Mapping[str, Any]) -> 
     return (
         method in ("auto", "btd")
         and not named
-        and (_cells(network) <= MOST_CELLS_TO_SEARCH or auto.is_mostly_clauses(network))
+        and (auto.cell_count(network) <= MOST_CELLS_TO_SEARCH or auto.is_mostly_clauses(network))
     )
 
 
@@ -60,7 +60,7 @@ class _Projecting:
         self, network: Network, shown: Sequence[int], stats: dict[str, Any], method: str, seed: int
     ) -> None:
         self.network, self.shown, self.method, self.seed = network, shown, method, seed
-        self.clausal, cells = auto.is_mostly_clauses(network), _cells(network)
+        self.clausal, cells = auto.is_mostly_clauses(network), auto.cell_count(network)
         self.rows = _ALLOWED_ROWS + ROWS_PER_INPUT_CELL * cells
         self.trial_work = _TRIAL_WORK + _TRIAL_WORK_PER_INPUT_CELL * cells
         hidden = set(range(len(network.sizes))).difference(shown)
@@ -72,7 +72,3 @@ class _Projecting:
     def join(self, attempt: Attempt[int]) -> Findings[int]:
         settings = Settings(most_rows=attempt.rows, most_work=attempt.work)
         return settled(auto.count(projected(self.network, self.shown, {}, settings), {}, seed=self.seed))
-
-
-def _cells(network: Network) -> int:
-    return sum(constraint.table.cell_count for constraint in network.constraints)

@@ -12,7 +12,7 @@ import numpy as np
 
 from relcsp.compression.ctuples import complement
 from relcsp.counting.clauses import Clauses, Contradiction
-from relcsp.counting.groups import constraints_over_groups, exclusive_groups, parted
+from relcsp.counting.groups import constraints_over_groups, exclusive_groups, said_by
 from relcsp.counting.propagation import TRUE
 from relcsp.counting.resolution import Resolver
 from relcsp.model import limits
@@ -133,11 +133,12 @@ class Simplifier:
     def _outcome(self, patient: bool) -> Simplified:
         boolean = copy(self.boolean)
         boolean.propagate()
-        clauses = boolean.tuples()
-        groups = exclusive_groups(clauses, self.kept, self.hidden)
-        exhaustive = set(groups).intersection(clauses)
-        spared = exhaustive.union(parted(clauses, groups)[0])
-        boolean.drop_implied([clause in spared for clause in clauses], patient)
+        groups = exclusive_groups(boolean, self.kept, self.hidden)
+        spared = said_by(groups, boolean)
+        rest = boolean.tuples(~spared)
+        exhaustive = set(groups).intersection(rest)
+        spared[~spared] = [clause in exhaustive for clause in rest]
+        boolean.drop_implied(spared, patient)
 
         sizes, hidden = list(self.network.sizes), set(self.hidden)
         followers: dict[int, Follower] = {}
@@ -151,7 +152,7 @@ class Simplifier:
                 hidden.add(len(sizes))
             sizes.append(size)
         fixed = _follow_leaders(boolean.leaders[2::2], followers)
-        constraints = constraints_over_groups(parted(boolean.tuples(), groups)[1], groups, sizes)
+        constraints = constraints_over_groups(boolean.tuples(~said_by(groups, boolean)), groups, sizes)
         constraints += _without_fixed(self.others, fixed)
         for variable in (*fixed, *followers, *self.eliminated):
             sizes[variable] = 1

@@ -60,13 +60,26 @@ def read_dimacs(text: str, where: str, bounds: InputLimits) -> Model:
     )
 
 
-def _listings(clauses: _Clauses, names: list[str]) -> Iterator[Listing]:
-    """With the negative literals first, clauses share far fewer tables."""
+def _tidied(clauses: _Clauses) -> tuple[Array, Array]:
+    """Each literal's clause, and the literal, in an order that lets most clauses share a few tables.
+
+    None is repeated. The negative ones come first, and within a sign those that occur with both.
+    """
     lengths, literals = clauses
-    owners = np.arange(len(lengths)).repeat(lengths)
+    owners, variables = np.arange(len(lengths)).repeat(lengths), np.abs(literals)
+    keys, firsts = np.unique(2 * (owners * (variables.max(initial=0) + 1) + variables) + (literals > 0), True)
+    limits.check()
+    clashes = np.diff(keys >> 1, prepend=-1, append=-1) == 0
+    places = np.where(clashes[1:] | clashes[:-1], -variables[firsts], firsts)
+    order = firsts[np.lexsort((places, 2 * owners[firsts] + (keys & 1)))]
+    return owners[order], literals[order]
+
+
+def _listings(clauses: _Clauses, names: list[str]) -> Iterator[Listing]:
+    owners, literals = _tidied(clauses)
+    lengths = np.bincount(owners, minlength=len(clauses.lengths))
     negatives = np.bincount(owners[literals < 0], minlength=len(lengths)).tolist()
-    order = (2 * owners + (literals > 0)).argsort(kind="stable")
-    scopes = tuple(np.array(names, object)[np.abs(literals[order]) - 1])
+    scopes = tuple(np.array(names, object)[np.abs(literals) - 1])
     falsifying = cache(_falsifying_row)
     for index, (start, end) in enumerate(pairwise([0, *lengths.cumsum().tolist()])):
         if not index % 4096:

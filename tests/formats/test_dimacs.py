@@ -62,6 +62,17 @@ def test_a_repeated_name_does_not_merge_variables():
         assert read("c 1 x2\np cnf 2 0\n").visible() == ["x2", "x2#2"]
 
 
+def test_repeated_and_clashing_literals_change_no_solution_and_need_few_tables():
+    model = read("p cnf 3 4\n1 2 1 0\n-1 -2 -2 -1 0\n3 1 -2 -1 0\n-3 -1 2 3 0\n")
+    assert solutions(model) == [(*pair, code) for pair in EXCLUSIVE for code in (0, 1)]
+    assert [listing.scope for listing in model.listings] == [
+        ("x1", "x2"),
+        ("x1", "x2"),
+        ("x1", "x2", "x1", "x3"),
+        ("x3", "x1", "x3", "x2"),
+    ]
+
+
 def test_like_clauses_share_a_table():
     assert len({listing.rows for listing in read("p cnf 3 3\n1 -2 0\n-3 2 0\n1 3 0\n").listings}) == 2
 
