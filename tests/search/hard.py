@@ -41,10 +41,10 @@ def clauses_of(s):
         start += pool[start + LENGTH]
 
 
-def mixed_network(rng, wide):
+def mixed_network(rng, wide, widths=([64, 65, 130], [9, 70])):
     """Sums, groups and a few tables, which leave some of at most a few hundred thousand tuples."""
     sizes = [rng.choice([2, 2, 3, 4, 5]) for _ in range(rng.randint(3, 5 if wide else 9))]
-    sizes[:2] = [rng.choice([64, 65, 130]), rng.choice([9, 70])] if wide else sizes[:2]
+    sizes[:2] = list(map(rng.choice, widths)) if wide else sizes[:2]
     planted, tables, sums, groups = [rng.randrange(size) for size in sizes], [], [], []
 
     def weights(size):
@@ -79,7 +79,7 @@ def mixed_network(rng, wide):
 
 
 def mixed_solutions(network):
-    codes = np.indices(network.sizes, np.uint8).reshape(len(network.sizes), -1)
+    codes = np.indices(network.sizes, np.uint16).reshape(len(network.sizes), -1)
     for scope, weights, low, high, _ in network.sums:
         total = sum(term[codes[x]] for x, term in zip(scope, weights, strict=True))
         codes = codes[:, (low <= total) & (total <= high)]

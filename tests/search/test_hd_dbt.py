@@ -2,6 +2,7 @@ import itertools
 import math
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from relcsp.model.errors import InputError, TimeUpError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.search import hd_dbt
+from relcsp.search.filters import binary
 from relcsp.search.hd_dbt import backtracking
 from relcsp.search.hd_dbt.relations import Supports, relations_of
 from relcsp.search.hd_dbt.roots import ROOTS, log_solutions, ranked_roots
@@ -148,3 +150,18 @@ def test_a_time_limit_stops_the_search_and_keeps_the_counts():
 def test_an_unknown_option_value_is_named(option):
     with pytest.raises(InputError, match="'best'"):
         hd_dbt.solve(pigeons(3), {}, **{option: "best"})
+
+
+@given(networks(arity=2))
+def test_forbidden_pairs_may_be_bit_matrices(network):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(binary, "_MOST_COMPLEMENTED_PAIRS", 0)
+        found, expected = hd_dbt.solve(network, {}), solutions(network)
+    assert tuple(found) in expected if expected else found is None
+
+
+def test_a_huge_forbidden_pair_is_not_complemented():
+    equal = Table.plain(np.tile(np.arange(10_000), (2, 1)), (10_000, 10_000))
+    with limits.within(memory_limit="200MB"):
+        first, second = hd_dbt.solve(Network((10_000,) * 2, (Constraint((0, 1), equal, True),)), {})
+    assert first != second

@@ -49,7 +49,7 @@ def test_local_search_finds_only_solutions_and_ever_cheaper_ones(seed, wide, by_
     network = with_costs(mixed_network(rng, wide), rng)
     expected, s = set(mixed_solutions(network)), rooted(network).state
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "_MOST_DENSE_ARITY", 0 if by_rows else 9)
+        patch.setattr(layout, "_LOOKUPS_PER_ROW", 0 if by_rows else 1024)
         walker = Walker(network, s.array("words"), definitions_of(network, list(s.array("size") > 1)), seed)
     costs = costs_found(walker, network, expected, 8)
     assert costs or len(expected) < 20 or wide

@@ -8,7 +8,8 @@ from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.search import mac
 from relcsp.search.bitsets import unpacked
-from relcsp.search.filters import binary, ct
+from relcsp.search.filters import binary, by_value, ct
+from tests import brute
 from tests.search.hard import listed
 
 CELLS = st.lists(st.integers(0, 64), min_size=1, max_size=4)
@@ -44,3 +45,17 @@ def test_rows_that_share_a_set_are_indexed_together(compiled, monkeypatch):
     assert len(ct.prepare(table).index.entry_word) <= 2 * 80
     found = listed(Network(table.sizes, (Constraint((0, 1, 2), table),)))
     assert sorted(found) == [(a, b, c) for a, b, values in rows for c in values]
+
+
+@given(brute.networks(), st.integers(1, 9))
+def test_a_table_is_turned_round_alike_in_slices_of_any_size(network, at_once):
+    for table in [c.table for c in network.constraints if len(c.table)]:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(by_value, "_MEMBERS_AT_ONCE", at_once)
+            index = by_value.rows_by_value(table)
+        expected = [
+            table.touching(column, np.arange(size) == code).nonzero()[0].tolist()
+            for column, size in enumerate(table.sizes)
+            for code in range(size)
+        ]
+        assert [rows.tolist() for rows in np.split(index["rows"], index["first_row"][1:-1])] == expected

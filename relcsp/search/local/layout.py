@@ -19,7 +19,7 @@ from relcsp.search.local.definitions import MOST_LOOKUPS, Definition, function_o
 from relcsp.search.local.state import ALLOWED, FORBIDDEN, GROUP, LINEAR, Walk
 from relcsp.search.state import NEVER
 
-_MOST_DENSE_ARITY = 21
+_LOOKUPS_PER_ROW = 1024
 _MOST_ROWS = 4096
 _MOST_MISSES = 2**23
 _NOTHING = np.zeros(0, np.int32)
@@ -65,7 +65,7 @@ class _Shelf:
 class _Forms:
     def __init__(self, largest: int) -> None:
         self.numbers, self.lookups, self.misses = _Shelf(), _Shelf(), _Shelf()
-        self._codes = self.numbers.add(np.arange(min(largest, MOST_LOOKUPS)))
+        self._codes = self.numbers.add(np.arange(largest))
         self._weights: dict[int, _Weights] = {}
         self._labels: dict[int, tuple[tuple[int, int, int], int]] = {}
         self.of_table = cache(self._of_table)
@@ -106,7 +106,10 @@ class _Forms:
             form = self._looked_up(codes)
             form.places.insert(output, (self._codes, 0, 0))
             return form
-        if math.prod(table.sizes) <= MOST_LOOKUPS and table.arity <= _MOST_DENSE_ARITY:
+        if (
+            math.prod(table.sizes) <= min(MOST_LOOKUPS, _LOOKUPS_PER_ROW * (4 + len(table)))
+            and table.arity < 32
+        ):
             return self._looked_up(-_distances(allowed_flags(table, forbidden)))
         if len(table) > _MOST_ROWS or len(table) * sum(table.sizes) > _MOST_MISSES:
             raise TooLargeError("a table is too large for local search")

@@ -17,15 +17,16 @@ from relcsp.search.state import NEVER, PAUSED, SOLVED
 
 
 class Episode(NamedTuple):
-    """The part of the worsening moves that is accepted falls from `hot` to `cold`."""
+    """The part of worsening moves that is accepted falls from `hot` to `cold`. See `Walk` for the rest."""
 
     hot: float
     cold: float
     growth: float
-    memory: float
-    focus: float
+    memory: float  # for each constraint
+    focus: float  # as a part of the moves
 
 
+# No one of these suits more than a few kinds of problem, so they take turns, each round twice as long.
 _DECIDING = (
     Episode(1e-4, 1e-4, 0.3, 1.0, 1.0),
     Episode(0.05, 0.03, 0.0, 1.0, 1.0),
