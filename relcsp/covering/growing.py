@@ -18,6 +18,8 @@ from relcsp.covering.tally import (
 )
 from relcsp.kernels.jit import Ints, kernel
 
+_MOST_WORK_TO_PACK = 100_000_000
+
 
 @kernel
 def list_missing(s: Tally, c: Completer, p: Propagator) -> None:
@@ -100,20 +102,24 @@ def _pack(s: Tally, c: Completer, p: Propagator) -> None:
     Tuples that lack just one value go first, since they leave the most room for others.
     """
     c.order_end = settled = 0
+    stop = p.work + _MOST_WORK_TO_PACK
     for lap in range(2):
-        index = 0
-        while index < s.missing_count and settled < s.value_count:
+        index, seen, last_taken = roll(c, s.missing_count), 0, 0
+        while (
+            seen < min(s.missing_count, last_taken + s.patience) and settled < s.value_count and p.work < stop
+        ):
+            index, seen = index + 1 if index + 1 < s.missing_count else 0, seen + 1
             values = missing_tuple(s, index)
-            index += 1
             is_wanted = 0 < _lacking(s, p, values) <= (s.strength if lap else 1)
             if is_wanted and not is_held(s, values, s.struck, s.rows) and assume(c, p, values, s.strength):
+                last_taken = seen
                 for place in range(s.strength):
                     c.order[c.order_end] = variable = s.variable_of[values[place]]
                     c.wishes[variable] = values[place]
                     c.order_end += 1
                 while settled < s.value_count and truth_of(p, s.values[settled]) != OPEN:
                     settled += 1
-        p.work += 4 * s.strength * index
+        p.work += 4 * s.strength * seen
     retreat(c, p, 1)
 
 

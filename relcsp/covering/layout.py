@@ -22,6 +22,8 @@ from relcsp.model.values import rounded
 
 _MOST_MISSING = 2**22
 _HARD_ROOM, _MOST_CLIQUE_TUPLES = 4096, 1024
+# For each tuple that a row holds.
+_LEAST_PATIENCE, _PATIENCE_PER_TUPLE = 1024, 64
 _BYTES_PER_CELL = 32
 
 
@@ -86,6 +88,7 @@ def tally(encoding: Encoding, values: Array, strength: int) -> Tally:
         current=np.zeros(count),
         missing=np.zeros(room * strength, np.int32),
         missing_room=room,
+        patience=min(_LEAST_PATIENCE + _PATIENCE_PER_TUPLE * math.comb(len(columns), strength), room),
         hard=np.zeros(_HARD_ROOM * strength),
         hard_room=_HARD_ROOM,
     )

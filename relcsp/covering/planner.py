@@ -23,7 +23,7 @@ from relcsp.model.arrays import Array, sorted_distinct
 from relcsp.model.network import Network
 from relcsp.solving import auto
 
-_MOST_INTERPRETED_LITERALS = 50_000
+_MOST_TO_INTERPRET = 20_000
 # The work for one completion. After the first that needs more, each gets the full allowance, and one that
 # needs still more is left to the solver.
 _FIRST_ALLOWANCE, _ALLOWANCE_PER_LITERAL, _FULL_ALLOWANCE = 100_000, 10, 20_000_000
@@ -40,8 +40,6 @@ class Planner:
         self.p = propagator(encoding)
         self.c = layout.completer(self.p, strength, seed)
         self.c.allowance = _FIRST_ALLOWANCE + _ALLOWANCE_PER_LITERAL * self.p.first_learned
-        if self.p.first_learned > _MOST_INTERPRETED_LITERALS:
-            jit.load(entries.grow)
         self.columns, self.strength = np.array(sorted(columns)), strength
         self.rows = np.zeros((0, len(network.sizes)), np.int32)
         self.lower_bound = self.possible_tuples = 0
@@ -125,12 +123,16 @@ class Planner:
     def _possible_values(self) -> Array:
         """The columns' values that occur in a plan of strength 1. The others are excluded for good."""
         p, values = self.p, np.isin(self._variable_of, self.columns).nonzero()[0]
+        self._slice()  # Loads the machine code if even propagation would be slow without it.
         if not entries.exclude_values(self.c, p, 0):
             return values[:0]
         values = values[p.array("truth")[self.encoding.value_literals[values]] != FAILS]
         open_values, strength = self._open_task(values)
         sizes = np.bincount(self._variable_of[open_values], minlength=p.variable_count)
         layout.reserve_plan(sizes, np.array([not uses for uses in self.network.constraints_of]), strength)
+        # A row cannot be interrupted, and a large one would take the interpreter seconds.
+        if p.first_learned + layout.tuple_count(sizes.tolist(), strength) > _MOST_TO_INTERPRET:
+            jit.load(entries.grow)
         s = layout.tally(self.encoding, values, 1)
         if not self._add_row(s, []):
             return values[:0]

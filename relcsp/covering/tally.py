@@ -36,6 +36,7 @@ class Tally(Struct):
     missing: Ints  # tuples that no row holds
     missing_count: int
     missing_room: int
+    patience: int  # how many of them in a row may fail to fit a new row before it is finished
     struck: int  # while the plan grows, the rows from this one on may hold some of them
     hard: Ints  # the last tuples that had to be worked for
     hard_count: int

@@ -131,6 +131,8 @@ def test_random_models_against_brute_force(read, seed):
         ("A.Price / 2 == B.Price & C", ["RABC", "RC"]),
         ("sum(B, Price) > 1 & !C", ["RAB", "RB"]),
         ("A.Name == 'a' & len(B.Name) != 2", ["RA", "RAC"]),
+        ("2 > avg(Price) & !C", ["R", "RB"]),
+        ("avg(Price) * 4 == 9", ["RAB", "RABC"]),
         ("A + B + C == 3 | false", ["RABC"]),
         ("(A &\n B) // both\n  /* nor\n this */ !C", ["RAB"]),
     ],

@@ -17,9 +17,10 @@ _RELATION_LEVEL, _SIGN_LEVEL = 4, 7
 
 
 class Number(NamedTuple):
-    """Unlike a bare term, it is no condition."""
+    """Unlike a bare term, it is no condition. An average also has its total and its features."""
 
     term: Term
+    average: tuple[Term, list[str]] | None = None
 
 
 class Text(NamedTuple):
@@ -125,7 +126,7 @@ class ConstraintParser(Infix[Operand]):
             holders, key = self._holders()
             total = joined("add", [_number(self._attribute(holder, key)) for holder in holders])
             count = call("max", joined("add", holders), 1)
-            return Number(total if name == "sum" else call("/", total, count))
+            return Number(total) if name == "sum" else Number(call("/", total, count), (total, holders))
         if name not in ("len", "floor", "ceil"):
             raise UnsupportedError(f"the function {name!r} is not supported")
         argument = self.expression()
@@ -152,6 +153,13 @@ class ConstraintParser(Infix[Operand]):
 
 
 def _comparison(relation: str, left: Operand, right: Operand) -> Term:
+    for side, other, sign in (left, right, 1), (right, left, -1):
+        if isinstance(side, Number) and side.average:
+            # Multiplied out, a bound on an average is one sum rather than a table of all totals and counts.
+            (total, holders), bound = side.average, _number(other)
+            some, scaled = joined("or", holders), call("mul", bound, joined("add", holders))
+            with_some, with_none = (call(relation, *sides[::sign]) for sides in ((total, scaled), (0, bound)))
+            return call("and", call("imp", some, with_some), call("or", some, with_none))
     if not isinstance(left, Text) or not isinstance(right, Text):
         return call(relation, _number(left), _number(right))
     if relation not in ("eq", "ne"):
