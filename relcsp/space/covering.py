@@ -78,7 +78,7 @@ def _tasks(selection: Selection, columns: list[int], strength: int) -> Iterator[
     for number in filter(negatives.__contains__, columns):
         others = [column for column in columns if column != number]
         for code in negatives[number].nonzero()[0]:
-            held = network.restricted({number: code[None]})
+            held = network.restricted({number: np.array([code])})
             yield Task(held, others, strength - 1) if strength > 1 else Task(held, [number], 1)
 
 
