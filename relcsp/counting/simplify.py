@@ -62,22 +62,6 @@ class Simplified:
             codes[variable] = follower.codes[core_codes[follower.leader]]
         return codes
 
-    @cached_property
-    def sizes(self) -> tuple[int, ...]:
-        return self.original.sizes + self.core.sizes[len(self.original.sizes) :]
-
-    @cached_property
-    def network(self) -> Network:
-        """The core with the others hung on it, so that every original variable has its own codes again."""
-        units = [Table.plain(np.array([[code]]), [2]) for code in (0, 1)]
-        hung = [Constraint((variable,), units[code]) for variable, code in self.fixed.items()]
-        tables: dict[tuple[int, ...], Table] = {}
-        for variable, (leader, codes) in self.followers.items():
-            if codes not in tables:
-                tables[codes] = Table.plain(np.array([range(len(codes)), codes]), [len(codes), 2])
-            hung.append(Constraint((leader, variable), tables[codes]))
-        return Network(self.sizes, (*self.core.constraints, *hung), self.original.objective)
-
 
 def simplify(network: Network) -> Simplified:
     return Simplifier(network).simplified()
@@ -178,7 +162,9 @@ def _follow_leaders(leaders: Array, followers: dict[int, Follower]) -> dict[int,
 def _as_clauses(network: Network) -> tuple[Array, Array, list[Constraint]]:
     """The lengths and literals of the small Boolean constraints' clauses, and the other constraints."""
     scopes: dict[tuple[Table, bool], list[tuple[int, ...]]] = defaultdict(list)
-    for scope, table, forbidden, _ in network.constraints:
+    for done, (scope, table, forbidden, _) in enumerate(network.constraints):
+        if done % 4096 == 0:
+            limits.report("simplifying", done, len(network.constraints))
         scopes[table, forbidden].append(scope)
     lengths, literals = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for key, shared in list(scopes.items()):

@@ -15,8 +15,6 @@ def assert_one_for_one(network, thorough=False):
     simplified, expected = Simplifier(network).simplified(thorough), solutions(network)
     decoded = [tuple(simplified.original_codes(np.array(codes))) for codes in solutions(simplified.core)]
     assert sorted(decoded) == expected
-    codes = len(network.sizes)
-    assert [solution[:codes] for solution in solutions(simplified.network)] == expected
 
 
 @settings(max_examples=4 * settings.default.max_examples)
