@@ -90,7 +90,7 @@ def _against_cp_sat(space: relcsp.Space, clicks: list[Click]) -> float:
     ratios, codebook = [], space._codebook
     for choices, seconds in clicks:
         chosen = space.given(choices)
-        network = space._compiled.network.plus(chosen._chosen)
+        network = chosen._selection.network
         model, variables = modelled(network)
         started = time.perf_counter()
         codes = valid_codes(model, variables, network.sizes)

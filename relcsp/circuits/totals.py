@@ -6,7 +6,7 @@ The work grows with the number of different totals, not of solutions. Several bu
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,11 +78,13 @@ class Totals:
             has.append([least, -most])
             beside = [cheapest.least_around(circuit, totals) for totals in (least, most)]
             may.append([budget.low + beside[1], budget.high - beside[0]])
-        have, allowed = np.array(has).T, np.array(may).T
+        have: Array = np.array(has).T
+        allowed: Array = np.array(may).T
         allowed = np.stack([np.maximum(have[:, 0], allowed[:, 0]), np.minimum(have[:, 1], allowed[:, 1])], 1)
-        usable = (allowed[:, 0] <= allowed[:, 1]).all(axis=1) & nodes
+        usable = np.asarray((allowed[:, 0] <= allowed[:, 1]).all(axis=1) & nodes)
         have[~usable] = allowed[~usable] = 0
-        return usable, *(ends if ends.dtype == object else ends.astype(np.int64) for ends in (have, allowed))
+        kind = object if object in (have.dtype, allowed.dtype) else np.int64
+        return usable, have.astype(kind), allowed.astype(kind)
 
     def _split(self, usable: Array, has: Array, may: Array) -> int | None:
         circuit, part_of = self.circuit, dict[int, int | None]()
@@ -131,7 +133,8 @@ class Totals:
             window = allowed - to_come[::-1]
             first, last = (sum(int(e) * u for e, u in zip(end, self.units, strict=False)) for end in window)
             pair = sorted((found, factor), key=lambda member: -len(self.parts[member].spread.totals))
-            spread = spreads.product(self.ring, *(self.parts[member].spread for member in pair), first, last)
+            long, short = (self.parts[member].spread for member in pair)
+            spread = spreads.product(self.ring, long, short, first, last)
             found = self._add(BOTH, pair, self._within(spread, window))
         return found
 
@@ -218,10 +221,8 @@ class Totals:
         if part.kind == EITHER:
             ways = [(member, 0, 1) for member in part.members]
         else:
-            ways = [
-                (part.members[0], *way)
-                for way in zip(*(own.tolist() for own in self.parts[part.members[1]].spread), strict=True)
-            ]
+            shifts, weights = (own.tolist() for own in self.parts[part.members[1]].spread)
+            ways = list(zip(repeat(part.members[0]), shifts, weights))
         for member, shift, times in ways:
             limits.check()
             spread = self.parts[member].spread
@@ -250,7 +251,7 @@ class Totals:
         """A node is the circuit's, () for the root, (part, total), or (part, total, the shorter's share)."""
         if type(node) is int:
             return cheapest.branches(self.circuit, self.below, node)
-        kind, members, spread = self.parts[node[0] if node else self.root]
+        kind, members, spread = self.parts[node[0] if node else self.root or 0]
         if not node:
             ways, weights = cheapest.ranked(spread.weights, count)
             return [(self.root, total) for total in spread.totals[ways].tolist()], weights

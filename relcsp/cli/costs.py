@@ -16,5 +16,5 @@ def add_costs(parser: argparse.ArgumentParser, purpose: str) -> None:
 
 
 def costs_of(args: argparse.Namespace) -> list[Any] | None:
-    options = arguments.reading_options(args) | {"settings": None}
+    options: dict[str, Any] = arguments.reading_options(args) | {"settings": None}
     return args.cost and [read(n, **options) if os.path.isfile(n) and "." in n else n for n in args.cost]

@@ -10,7 +10,7 @@ import numpy as np
 from relcsp.model import coding, limits
 from relcsp.model.arrays import Array
 from relcsp.model.declarations import DEFINITION, Listing, Model
-from relcsp.model.deferred import StatedSum
+from relcsp.model.deferred import Deferred, StatedSum
 from relcsp.model.network import Constraint, Network, Sum
 from relcsp.model.rows import Column, Rows
 from relcsp.model.runs import united
@@ -75,7 +75,8 @@ class Versions:
     def meanings(self, side: str) -> dict[str, object]:
         """For each constraint, something that is equal just where two are stated alike."""
         parts: dict[str, list[Constraint | Sum]] = defaultdict(list)
-        for constraint in (*self._network.constraints, *self._network.sums):
+        every: list[Constraint | Sum] = [*self._network.constraints, *self._network.sums]
+        for constraint in every:
             if constraint.name[:1] == side and constraint.name[1:] in self._stated[side]:
                 parts[constraint.name[1:]].append(constraint)
         texts = {name: source.text for name, source in self.sources[side].items()}
@@ -112,7 +113,7 @@ def _form(table: Table, order: tuple[int, ...] | None = None) -> object:
 def _stated(selection: Selection) -> Model:
     """In tables, but for the sums that are too long for that."""
     model = with_rules(restated(selection.base, selection.choices, selection.conditions))
-    sums = [stated for stated in model.deferred if isinstance(stated, StatedSum)]
+    sums: list[Deferred] = [stated for stated in model.deferred if isinstance(stated, StatedSum)]
     model = without_deferred(
         replace(model, deferred=[d for d in model.deferred if not isinstance(d, StatedSum)])
     )
@@ -147,7 +148,9 @@ def _joint(models: Mapping[str, Model], shared: list[str]) -> tuple[Model, dict[
             joint.listings.append(
                 Listing(side + name, tuple(map(names[side].__getitem__, scope)), rows, forbidden)
             )
-        for name, scope, weights, low, high in model.deferred:
+        for name, scope, weights, low, high in (
+            stated for stated in model.deferred if isinstance(stated, StatedSum)
+        ):
             moved = tuple(_moved(w, domains[side][v], wholes[v]) for v, w in zip(scope, weights, strict=True))
             joint.deferred.append(
                 StatedSum(side + name, tuple(names[side][v] for v in scope), moved, low, high)

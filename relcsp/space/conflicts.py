@@ -135,7 +135,7 @@ class Conflict:
 
         Belov and Marques-Silva, "Accelerating MUS extraction with recursive model rotation".
         """
-        codes = {variable: next(bits(domains[variable])) for variable in whole.watching}
+        codes = {variable: next(bits(domains[variable])) for variable in whole.variables}
 
         def broken(constraints: Iterable[int], values: dict[int, int]) -> list[int]:
             return [c for c in constraints if not whole.index.holds(self.constraints[c], values)]

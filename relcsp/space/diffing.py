@@ -20,6 +20,8 @@ from relcsp.space.conflicts import Conflict
 from relcsp.space.selection import Selection
 from relcsp.space.space import Space
 
+ByVariable = dict[str, list[Value]]
+
 _MOST_SHOWN = 12
 _TRIES = 8
 
@@ -99,6 +101,7 @@ def diff(old: Any, new: Any, *, time_limit: float | None = None) -> Diff:
         sides = _Side(versions, versions.old, bool(removed)), _Side(versions, versions.new, bool(added))
         common = kept.count({})
         lost, gained = (side.count({}) - common for side in sides)
+        nothing: tuple[dict[str, Value] | None, list[str]] = None, []
         return Diff(
             gained,
             lost,
@@ -107,8 +110,8 @@ def diff(old: Any, new: Any, *, time_limit: float | None = None) -> Diff:
             removed,
             *_changed_values(versions, shared),
             *_changed_constraints(versions.meanings(OLD), versions.meanings(NEW)),
-            *(_example(sides[1], sides[0], kept, after) if gained else (None, [])),
-            *(_example(sides[0], sides[1], kept, before) if lost else (None, [])),
+            *(_example(sides[1], sides[0], kept, after) if gained else nothing),
+            *(_example(sides[0], sides[1], kept, before) if lost else nothing),
         )
 
 
@@ -124,10 +127,10 @@ def _lacking(these: Sequence[str], those: Sequence[str]) -> list[str]:
     return [name for name in these if name not in known]
 
 
-def _changed_values(versions: Versions, shared: list[str]) -> tuple[dict[str, list[Value]], ...]:
+def _changed_values(versions: Versions, shared: list[str]) -> tuple[ByVariable, ByVariable]:
     """Those that became possible, and those that became impossible."""
     before, after = versions.old.answers.possible(), versions.new.answers.possible()
-    reading, found = values.Reading(versions.old, []), (dict[str, list[Value]](), dict[str, list[Value]]())
+    reading, found = values.Reading(versions.old, []), (ByVariable(), ByVariable())
     too_many = []
     for changed, listed in zip((after & ~before, before & ~after), found, strict=True):
         for name, number in zip(shared, versions.old.numbers(shared), strict=True):
@@ -141,7 +144,9 @@ def _changed_values(versions: Versions, shared: list[str]) -> tuple[dict[str, li
     return found
 
 
-def _changed_constraints(old: Mapping[str, object], new: Mapping[str, object]) -> tuple[list[str], ...]:
+def _changed_constraints(
+    old: Mapping[str, object], new: Mapping[str, object]
+) -> tuple[list[str], list[str], list[str]]:
     """Those added, removed and changed. One that has only been renamed or moved is none of these."""
     before, after = set(old.values()), set(new.values())
     fresh = [name for name, meaning in new.items() if meaning not in before]

@@ -138,7 +138,10 @@ def _fewest_to_drop(selection: Selection, demands: list[Demand], blamed: list[De
             if len(fewest) <= max(count, 2):
                 return fewest
             if (codes := closest(_only(selection, kept), selection.choices)) is not None:
-                others = [*missed(selection, selection.choices, codes), *(r for r in rules if r not in kept)]
+                others: list[Demand] = [
+                    *missed(selection, selection.choices, codes),
+                    *(r for r in rules if r not in kept),
+                ]
                 fewest = min(fewest, others, key=len)
     return fewest
 

@@ -58,21 +58,7 @@ def extras_of(model: Model, network: Network, codebook: Codebook, budgets: tuple
     for name, scope, rows, _ in model.listings:
         if name and name not in model.meanings and len(set(scope)) == len(scope) > 0:
             stated_rows[name] += rows.length
-    sources = {name: Source(place.where) for name, place in model.places.items()}
-    coded = {c.name: c for c in network.constraints if c.name in sources} if sources else {}
-    for listing in model.listings:
-        if isinstance(listing.rows, FarRows):
-            continue  # Its rows are in no order.
-        place, constraint = model.places.get(listing.name), coded.get(listing.name)
-        if place and constraint and 0 < len(place.rows) == stated_rows[listing.name] <= _MOST_ROWS_TO_NUMBER:
-            rows = np.asarray(place.rows)
-            if len(rows) > len(constraint.table):
-                rows = rows[_kept(listing.rows, [codebook.variables[v].domain for v in constraint.scope])]
-            sources[listing.name] = Source(
-                place.where, rows=rows if len(rows) == len(constraint.table) else None
-            )
-    for rule in model.rules:
-        sources[rule.name] = Source(rule.place, rule.text)
+    sources = _sources(model, network, codebook, stated_rows)
     return Extras(
         budgets,
         sources,
@@ -85,6 +71,23 @@ def extras_of(model: Model, network: Network, codebook: Codebook, budgets: tuple
         model.projection,
         model.weighted,
     )
+
+
+def _sources(
+    model: Model, network: Network, codebook: Codebook, stated_rows: Mapping[str, int]
+) -> dict[str, Source]:
+    sources = {name: Source(place.where) for name, place in model.places.items()}
+    coded = {c.name: c for c in network.constraints if c.name in sources} if sources else {}
+    for name, _, rows, _ in model.listings if sources else ():
+        # The rows of a table that stays on disk are in no order.
+        if name in coded and not isinstance(rows, FarRows):
+            (place, numbers), (scope, table, *_) = model.places[name], coded[name]
+            if 0 < len(numbers) == rows.length == stated_rows[name] <= _MOST_ROWS_TO_NUMBER:
+                kept = np.asarray(numbers)
+                if len(kept) > len(table):
+                    kept = kept[_kept(rows, [codebook.variables[v].domain for v in scope])]
+                sources[name] = Source(place, rows=kept if len(kept) == len(table) else None)
+    return sources | {rule.name: Source(rule.place, rule.text) for rule in model.rules}
 
 
 def unused(name: str, taken: Container[str]) -> str:

@@ -117,10 +117,10 @@ class Index:
             escaped |= missed
         if escaped != everything:
             return [0] * len(domains)
-        live = [missed & ~twice for missed in escaping]
+        decisive = [missed & ~twice for missed in escaping]
         return [
             sum(1 << code for code in bits(domain) if not holding[code] & rows) if rows else domain
-            for holding, domain, rows in zip(columns, domains, live, strict=True)
+            for holding, domain, rows in zip(columns, domains, decisive, strict=True)
         ]
 
 
@@ -135,9 +135,10 @@ class Search:
         self.failed: dict[int, None] = {}
         for variable, domain in given.items():
             self.domains[variable] = domain
+        self.variables: Collection[int] = range(len(self.domains))
         self.watching: Mapping[int, list[int]] | list[list[int]] = index.network.constraints_of
         if active is not None:
-            self.watching = watching = {variable: list[int]() for variable in given}
+            self.variables = self.watching = watching = {variable: list[int]() for variable in given}
             for constraint in active:
                 for variable in self.constraints[constraint].scope:
                     watching.setdefault(variable, []).append(constraint)
@@ -195,7 +196,7 @@ class Search:
             }
             order += fresh
             seen |= fresh
-        return list(seen | dict.fromkeys(range(len(self.domains)) if self.active is None else self.watching))
+        return list(seen | dict.fromkeys(self.variables))
 
     def _propagate(self, constraints: Iterable[int]) -> Reason | None:
         queued = dict.fromkeys(constraints)

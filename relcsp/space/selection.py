@@ -160,8 +160,8 @@ class Selection:
 
     def free_variables(self) -> list[int]:
         """The visible variables that are in no constraint, and in no rule with others."""
-        tables = (table for condition in self.conditions for table in condition.tables)
-        tied = {variable for constraint in (*tables, *self.budgets) for variable in constraint.scope}
+        tied = {v for condition in self.conditions for table in condition.tables for v in table.scope}
+        tied.update(variable for budget in self.budgets for variable in budget.scope)
         return [number for number in self.base.free_variables() if number not in tied]
 
     def numbers(self, variables: Iterable[str] | None) -> list[int]:

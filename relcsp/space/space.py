@@ -11,7 +11,6 @@ import numpy as np
 
 from relcsp.model import limits
 from relcsp.model.errors import InputError, suggestion
-from relcsp.model.network import Constraint
 from relcsp.model.values import Value, counted, whole
 from relcsp.space import choices as choosing
 from relcsp.space import counting, pricing, values
@@ -150,7 +149,7 @@ class Space:
 
         with limits.within(time_limit):
             costs = None if cost is None else pricing.costs_of(self._selection, cost)
-            ranges = costs and values.ranges(self._selection, costs)
+            ranges = None if costs is None else values.ranges(self._selection, costs)
             return options_frame(
                 self._codebook, values.counts(self._selection), ranges, costs.places if costs else 0
             )
@@ -332,10 +331,6 @@ class Space:
         from relcsp.space.packing import portable
 
         return Space, (replace(self._selection, base=portable(self._compiled)),)
-
-    @property
-    def _chosen(self) -> list[Constraint]:
-        return self._selection.chosen
 
     @once
     def _inspection(self) -> "Inspection":

@@ -86,18 +86,13 @@ class _Coder:
         known = {variable.name: number for number, variable in enumerate(self.codebook.variables)}
         ours = {own: known[name] for own, name in enumerate(model.domains) if name in known}
         network = self._without_single(network, codebook, ours)
-        used = {variable for constraint in (*network.constraints, *sums) for variable in constraint.scope}
-        digits = {own: codebook.carriers(own)[1:] for own in ours}
-        if (
-            len(ours) == 1
-            and not sums
-            and all(not c.name for c in network.constraints)
-            and len(model.domains) == 1
-        ):
+        if len(model.domains) == len(ours) == 1 and not sums and not any(c.name for c in network.constraints):
             return  # What is left only spells a very large domain.
+        scopes = [*(constraint.scope for constraint in network.constraints), *(s.scope for s in sums)]
+        used = {variable for scope in scopes for variable in scope}
         numbers = {}
         for own, size in enumerate(network.sizes):
-            if own in ours and not (digits[own] or self.codebook.variables[ours[own]].rest):
+            if own in ours and not (codebook.variables[own].rest or self.codebook.variables[ours[own]].rest):
                 numbers[own] = ours[own]
             elif own in used:
                 numbers[own] = len(self.codebook.variables) + len(self.sizes)
