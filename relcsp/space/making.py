@@ -39,10 +39,10 @@ def compiled_of(
 
 
 def _budgets(model: Model, network: Network) -> tuple[Sum, ...]:
-    """The largest of the sums that rules state."""
+    """The largest of the sums that people wrote as rules."""
     from relcsp.tabulation.sums import estimated_moves
 
-    names = {rule.name for rule in model.rules}
+    names = {rule.name for rule in model.rules} | model.places.keys()
     sized = [(estimated_moves(s.weights, s.low, s.high), s) for s in network.sums if s.name in names]
     sized.sort(key=lambda pair: -pair[0])
     return tuple(stated for rows, stated in sized[:_MOST_BUDGETS] if rows > _MOST_ROWS_FOR_A_SUM)
