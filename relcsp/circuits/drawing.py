@@ -94,7 +94,7 @@ class Sampler(_Walker):
             rows = min(self.batch_rows, count - start)
             yield self.descend(np.array([np.full(rows, self.circuit.root), np.arange(rows)]), rows, choose)
 
-    def chooser(self, generator: np.random.Generator) -> Callable[[Array, Array], Array]:
+    def chooser(self, generator: "np.random.Generator") -> Callable[[Array, Array], Array]:
         bits, circuit = _THRESHOLD_BITS, self.circuit
         running = self.running.astype(object)
         totals = np.maximum(self.counts[circuit.inputs :], 1).astype(object)[self.gate_of_edge]

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from relcsp.model import limits
 
-__all__ = ["Recent", "once", "pa", "pl", "timed"]
+__all__ = ["LazyModule", "Recent", "once", "pa", "pl", "timed"]
 
 Result = TypeVar("Result")
 
 
-class _Module:
+class LazyModule:
     """Stands for a library that annotations name, so that they resolve without slowing start-up."""
 
     def __init__(self, name: str) -> None:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import polars as pl
     import pyarrow as pa
 else:
-    pl, pa = _Module("polars"), _Module("pyarrow")
+    pl, pa = LazyModule("polars"), LazyModule("pyarrow")
 
 
 def timed(batches: Iterator[Result]) -> Iterator[Result]:
