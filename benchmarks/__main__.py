@@ -13,6 +13,7 @@ from benchmarks.harness import Settings
 SUITES = [
     "joins",
     "search",
+    "mini",
     "questions",
     "covering",
     "feature_models",

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from relcsp.formats.description import Description, describe
 from relcsp.model import coding, limits
@@ -18,11 +18,15 @@ from relcsp.model.options import MethodOptions, ReadingOptions, spelled_out
 from relcsp.model.values import counted, domain_of, position_of, whole
 from relcsp.solving import result
 from relcsp.solving.result import Result
-from relcsp.space.explaining import Explanation
-from relcsp.space.lazy import pa
-from relcsp.space.making import compiled_of
-from relcsp.space.space import Space
+from relcsp.space.lazy import LazyModule, pa
 from relcsp.tabulation.bounds import DEFAULT_LIMITS, InputLimits
+
+# `solve` needs none of the questions.
+if TYPE_CHECKING:
+    from relcsp.space import explaining
+    from relcsp.space import space as spaces
+else:
+    explaining, spaces = LazyModule("relcsp.space.explaining"), LazyModule("relcsp.space.space")
 
 
 class Problem:
@@ -147,7 +151,7 @@ class Problem:
         *,
         lazy: bool = False,
         **options: Unpack[MethodOptions],
-    ) -> Space:
+    ) -> "spaces.Space":
         """Do the work once, so that questions are quick. Later changes to the problem do not affect it.
 
         A `lazy` space does the work when a question first needs it, which some questions never do.
@@ -173,7 +177,7 @@ class Problem:
 
     def explain(
         self, choices: Mapping[str, Any] | None = None, *, time_limit: float | None = None
-    ) -> Explanation | None:
+    ) -> "explaining.Explanation | None":
         """A minimal set of the choices and constraints that conflict, or None if there is a solution."""
         with limits.within(time_limit):
             return self.compile(lazy=True).explain(choices)
@@ -207,11 +211,11 @@ class Problem:
         return self._model.language
 
     @staticmethod
-    def from_space(space: Space) -> "Problem":
+    def from_space(space: "spaces.Space") -> "Problem":
         """A problem with the space's solutions, such as to solve or change one that was saved."""
         from relcsp.space.restating import restated
 
-        if not isinstance(space, Space):
+        if not isinstance(space, spaces.Space):
             raise InputError(f"give a Space, not {type(space).__name__}")
         return Problem._of(restated(space._compiled, space._choices, space._selection.conditions))
 
@@ -281,10 +285,12 @@ class Problem:
             self._encoded = coded_with_tables(*self._searchable(), self._bounds)
         return self._encoded
 
-    def _space(self, method: str, engine: str | None, seed: int, options: MethodOptions) -> Space:
+    def _space(self, method: str, engine: str | None, seed: int, options: MethodOptions) -> "spaces.Space":
         """A space that compiles when it is first asked something."""
+        from relcsp.space.making import compiled_of
+
         keywords = self._resolved(engine, seed, options)
-        return Space(compiled_of(self._stated(), *self._searchable(), self._bounds, method, keywords))
+        return spaces.Space(compiled_of(self._stated(), *self._searchable(), self._bounds, method, keywords))
 
     def _resolved(self, engine: str | None, seed: int | None, options: MethodOptions) -> dict[str, Any]:
         """The keywords of the method's function."""

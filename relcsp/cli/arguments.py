@@ -4,11 +4,11 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+import relcsp
 from relcsp.formats.saved import is_saved_space
 from relcsp.model.errors import InputError
 from relcsp.problem import Problem, read
 from relcsp.solving.methods import METHODS
-from relcsp.space.space import Space, load
 from relcsp.tabulation.bounds import InputLimits
 
 # Flags that become keyword arguments of the same name, when they are given.
@@ -138,7 +138,7 @@ def add_variables(parser: argparse.ArgumentParser) -> None:
 
 def problem_of(args: argparse.Namespace) -> Problem:
     if is_saved_space(args.input):
-        return Problem.from_space(load(args.input))
+        return Problem.from_space(relcsp.load(args.input))
     return read(args.input, **reading_options(args))
 
 
@@ -150,10 +150,10 @@ def method_options(args: argparse.Namespace) -> dict[str, Any]:
     return _given(args, [*_JOINING, *_SEARCHING, *_STRUCTURED, "seed", "cluster"])
 
 
-def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
+def space_of(args: argparse.Namespace, problem: Problem | None = None) -> "relcsp.Space":
     """It compiles when it is first asked something that needs that."""
     if problem is None and is_saved_space(args.input):
-        space = load(args.input)
+        space = relcsp.load(args.input)
     else:
         space = (problem or problem_of(args)).compile(
             getattr(args, "method", "auto"), lazy=True, **method_options(args) | {"seed": 0}
@@ -165,14 +165,14 @@ def space_of(args: argparse.Namespace, problem: Problem | None = None) -> Space:
     return space
 
 
-def variables_of(args: argparse.Namespace, space: Space) -> list[str] | None:
+def variables_of(args: argparse.Namespace, space: "relcsp.Space") -> list[str] | None:
     known = args.variables and space.variables
     return args.variables and [
         name for text in args.variables for name in ([text] if text in known else text.split(","))
     ]
 
 
-def choice_of(text: str, space: Space) -> dict[str, Any]:
+def choice_of(text: str, space: "relcsp.Space") -> dict[str, Any]:
     """Names and values may themselves hold `=` and `|`, so what exists is preferred to splitting."""
     domains = space.variables
     splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
