@@ -18,6 +18,8 @@ SUITES = [
     "covering",
     "feature_models",
     "rules",
+    "configuring",
+    "catalogue",
     "serving",
     "overruns",
     "scale",
