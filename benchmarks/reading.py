@@ -55,6 +55,11 @@ def xcsp3_tables(size: int) -> str:
     )
 
 
+def xcsp3_ranges(size: int) -> str:
+    rows = [[f"{start}..{int(start) + 10**6}", "0"] for (start,) in numbers(size, 1, 10**9)]
+    return xcsp3(2, extension("x[]", rows)).replace(">0..49<", f">0..{10**9}<")
+
+
 def xcsp3_group(template: str) -> Callable[[int], str]:
     def text(size: int) -> str:
         members = "".join(f"<args>x[{i}..{i + 3}]</args>\n" for i in range(size))
@@ -78,6 +83,7 @@ CASES: list[tuple[str, int, Callable[[int], str]]] = [
         5_000,
         lambda size: xcsp3(4, extension("x[]", numbers(size, 4, 50), "{{{},7}}")),
     ),
+    ("XCSP3 tuples with ranges", 1_000, xcsp3_ranges),
     ("XCSP3 tables", 500, xcsp3_tables),
     ("XCSP3 expressions", 500, xcsp3_group("<intension>or(lt(%0,%1),ne(%2,%3))</intension>")),
     ("XCSP3 sums", 500, xcsp3_group("<sum><list>%...</list><condition>(eq,70)</condition></sum>")),

@@ -1,7 +1,7 @@
 import pytest
 
 import relcsp
-from tests.corpus import expected, needs_corpus
+from tests.corpus import FOLDER, expected, needs_corpus
 
 # Quick ones, with many kinds of constraint between them.
 MODELS = [
@@ -35,3 +35,11 @@ def test_published_models(row):
     )
     if row["count"]:
         assert problem.count(free=False) == int(row["count"])
+
+
+@needs_corpus
+@pytest.mark.parametrize(("name", "optimum"), [("Mario", 628), ("Rcpsp", 43), ("TravelingTournament", 517)])
+def test_main_track_optima(name, optimum):
+    (path,) = (FOLDER / "core").glob(f"{name}-*")
+    result = relcsp.read(path).solve()
+    assert (result.status, result.objective) == ("OPTIMAL", optimum)
