@@ -168,7 +168,7 @@ def test_ranges_best_and_closest(shop):
 def test_a_required_budget_may_stay_out_of_the_circuit(shop):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(making, "_MOST_ROWS_FOR_A_SUM", -1)
-        patch.setattr("relcsp.tabulation.rule_tables._FEW_VARIABLES", 1)
+        patch.setattr("relcsp.tabulation.clauses._FEW_VARIABLES", 1)
         problem, rules = shop.problem(), dict([shop.budget(), shop.rule()])
         for text in rules:
             problem.require(text)
