@@ -1,14 +1,18 @@
 """The few questions that all others are made of, and their answers from a circuit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Protocol
+
+import numpy as np
 
 from relcsp.circuits import tallies, words
 from relcsp.circuits.cheapest import cheapest, lowest
 from relcsp.circuits.circuit import Circuit
 from relcsp.circuits.drawing import Lister, Sampler
+from relcsp.model import limits
 from relcsp.model.arrays import Array
+from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.space.lazy import once
 
@@ -111,3 +115,16 @@ class CircuitAnswers:
 
     def unused_rows(self, scope: tuple[int, ...], table: Table) -> Table:
         return table.take(~self.rows_in_use(scope, table))
+
+
+def combinations(answers: Answers, sizes: Sequence[int], variables: Sequence[int]) -> Network:
+    """What some variables take, as a network over them, without joins: extend by each value, and test."""
+    cells: Array = np.zeros((0, 1), np.uint8)
+    for count, variable in enumerate(variables, 1):
+        size = sizes[variable]
+        limits.reserve(40 * count * size * cells.shape[1], "listing the combinations")
+        cells = np.vstack([cells.repeat(size, axis=1), np.tile(np.arange(size), cells.shape[1])])
+        table = Table.plain(cells, [sizes[v] for v in variables[:count]])
+        table = table.take(answers.rows_in_use(tuple(variables[:count]), table))
+        cells = table.cells
+    return Network(table.sizes, (Constraint(tuple(range(len(variables))), table),))

@@ -52,7 +52,7 @@ def _count_projected(selection: Selection, numbers: list[int], stats: dict[str, 
     from relcsp.counting.projected import count_projected, is_for_search
 
     base = selection.base
-    if not is_for_search(base.network, base.method, base.options):
+    if selection.has_long_budgets or not is_for_search(base.network, base.method, base.options):
         projected, _ = selection.projected(numbers)
         return projected.count(projected.network, stats)
     carriers = [carrier for number in numbers for carrier in selection.codebook.carriers(number)]

@@ -1,6 +1,7 @@
 """What changed between two versions of a problem."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from relcsp.model import limits
+from relcsp.formats.reading import read_model
+from relcsp.formats.saved import is_saved_space
+from relcsp.model import coding, limits
 from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, note, some_of
 from relcsp.model.values import Value, counted, rounded
@@ -17,8 +20,11 @@ from relcsp.space.aligning import NEW, OLD, Versions
 from relcsp.space.answers import Held
 from relcsp.space.choices import as_text
 from relcsp.space.conflicts import Conflict
+from relcsp.space.making import compiled_of
 from relcsp.space.selection import Selection
-from relcsp.space.space import Space
+from relcsp.space.space import Space, load
+from relcsp.tabulation.bounds import DEFAULT_LIMITS
+from relcsp.tabulation.rules import with_rules
 
 ByVariable = dict[str, list[Value]]
 
@@ -92,7 +98,7 @@ def _pairs(by_variable: Mapping[str, Sequence[Value]]) -> list[str]:
 
 
 def diff(old: Any, new: Any, *, time_limit: float | None = None) -> Diff:
-    """Compare two versions, each a `Problem` or a `Space`. They may differ in variables and values."""
+    """Compare two versions, each a `Problem`, a `Space` or a path. Variables and values may differ."""
     with limits.within(time_limit):
         versions = Versions(_selection_of(old), _selection_of(new))
         shared, before, after = versions.shared, versions.visible[OLD], versions.visible[NEW]
@@ -116,9 +122,14 @@ def diff(old: Any, new: Any, *, time_limit: float | None = None) -> Diff:
 
 
 def _selection_of(version: Any) -> Selection:
+    if isinstance(version, str | os.PathLike):
+        if is_saved_space(version):
+            return load(version)._selection
+        model = with_rules(read_model(version))
+        return Selection(compiled_of(model, *coding.encode_deferring(model), DEFAULT_LIMITS, "auto", {}))
     space = version.compile(lazy=True) if hasattr(version, "require") else version
     if not isinstance(space, Space):
-        raise InputError(f"give each version as a Problem or a Space, not {type(version).__name__}")
+        raise InputError(f"give each version as a Problem, a Space or a path, not {type(version).__name__}")
     return space._selection
 
 

@@ -33,6 +33,7 @@ class Explanation:
     In both, a rule that was given to `Space.where` is a key with the value True, and is listed in `rules`.
     `details` quotes a constraint or says where it was written, and for a budget what the total would be.
     Where a budget is to blame in a large problem, `constraints` has them all and `is_minimal` is false.
+    So it is if constraints were not asked for.
     """
 
     choices: dict[str, Any]
@@ -44,11 +45,15 @@ class Explanation:
 
     def __str__(self) -> str:
         quoted = (f"{n} ({self.details[n]})" if n in self.details else n for n in self.constraints)
-        shown = list(quoted) if self.is_minimal else [f"the {len(self.constraints):,} constraints together"]
+        shown = (
+            list(quoted)
+            if self.is_minimal or not self.constraints
+            else [f"the {len(self.constraints):,} constraints together"]
+        )
         shown += (self.details[rule] for rule in self.rules if rule in self.details and rule in self.choices)
         listed = "".join(f"\n  - {line}" for line in shown)
         if self.give_up is None and not listed:
-            return "There is no solution, whatever is chosen."
+            return "There is no solution" + (": a variable has no values." if self.is_minimal else ".")
         if self.give_up is None:
             return (
                 f"There is no solution, whatever is chosen. These constraints conflict:{listed}\nRelax one."
@@ -89,7 +94,7 @@ def explain(selection: Selection, constraints: bool = True) -> Explanation | Non
     demands: list[Demand] = [*selection.choices, *selection.conditions]
     blamed = minimal_conflict(demands, lambda some: _only(selection, some).exists())
     give_up = _fewest_to_drop(selection, demands, blamed) if blamed else []
-    core, names, is_minimal = _only(selection, blamed), list[str](), True
+    core, names, is_minimal = _only(selection, blamed), list[str](), False
     details = {
         condition.name: totals for condition in core.conditions if (totals := _totals(core, condition))
     }

@@ -11,14 +11,14 @@ from relcsp.model.codebook import Codebook
 from relcsp.model.errors import note, some_of
 from relcsp.model.network import Constraint, Network, Objective, Sum
 from relcsp.solving import auto
-from relcsp.space.answers import Answers, Held, Prices
+from relcsp.space.answers import Answers, Held, Prices, combinations
 from relcsp.space.budgets import WithinBudgets
 from relcsp.space.choices import Choices, as_constraint, narrowed
 from relcsp.space.compiled import Compiled
 from relcsp.space.conditions import Condition
 from relcsp.space.lazy import Recent, once
 
-_MOST_CELLS_TO_SHOW = 500_000
+_MOST_CELLS_FOR_BUDGETS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,15 +126,24 @@ class Selection:
 
         return with_tables(replace(network, sums=self.budgets))
 
+    @once
+    def has_long_budgets(self) -> bool:
+        """Whether the budgets' tables would be too large to make."""
+        if not self.budgets:
+            return False
+        from relcsp.tabulation.deferred import estimated_cells
+
+        return estimated_cells(Network(self.sizes, (), sums=self.budgets)) > _MOST_CELLS_FOR_BUDGETS
+
     def shown(self) -> tuple[Compiled, list[Constraint]]:
         """For the views: the problem with its rules as tables, and the choices."""
         if not self.conditions and not self.budgets:
             return self.base, self.chosen
-        from relcsp.tabulation.deferred import estimated_cells, with_tables
+        from relcsp.tabulation.deferred import with_tables
 
         tables = (table for condition in self.placed for table in condition.tables)
         network = replace(self.base.network.plus(tables), sizes=self.sizes, sums=self.budgets)
-        if estimated_cells(network) > _MOST_CELLS_TO_SHOW:
+        if self.has_long_budgets:
             names = some_of([budget.name for budget in self.budgets])
             note(f"the views leave out {names}, whose tables would be too large")
             network = replace(network, sums=())
@@ -173,6 +182,8 @@ class Selection:
     def projected(self, numbers: Sequence[int]) -> tuple[Compiled, list[int]]:
         """The combinations that some variables take, and the variables that carry them, in its order."""
         carriers = [carrier for number in numbers for carrier in self.codebook.carriers(number)]
+        if self.has_long_budgets:
+            return self.base.of(combinations(self.answers, self.sizes, carriers)), carriers
         if self.budgets:
             return self.base.of(self.base.of(self.network).projected([], carriers)), carriers
         plain = [c for c in self.chosen if len(c.scope) == 1]

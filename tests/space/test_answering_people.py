@@ -141,6 +141,7 @@ def test_the_command_diff_can_fail_a_build(shop, tmp_path, run):
     assert run("diff", saved, shop, "--exit-code") == (0, "0 configurations gained, 0 lost, 4 kept.\n")
     (shop / "rules.sql").unlink()
     assert run("diff", saved, shop)[0] == 0
+    assert relcsp.diff(saved, shop).gained == 1
     status, text = run("diff", saved, shop, "--exit-code", "--json")
     assert (status, *map(json.loads(text).get, ("gained", "lost", "kept"))) == (1, "1", "0", "4")
 

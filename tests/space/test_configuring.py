@@ -248,6 +248,7 @@ def options(prices):
 @pytest.mark.parametrize("pairs_at_once", [2**20, 50])
 def test_many_options_under_a_budget(pairs_at_once, monkeypatch):
     monkeypatch.setattr(spreads, "_PAIRS_AT_ONCE", pairs_at_once)
+    monkeypatch.setattr("relcsp.space.selection._MOST_CELLS_FOR_BUDGETS", 0)
     prices = {f"o{i}": 3 + i * i * 7 % 41 for i in range(70)}
     problem = options(prices)
     problem.require("price <= 6.01")
@@ -263,6 +264,9 @@ def test_many_options_under_a_budget(pairs_at_once, monkeypatch):
     assert space.count() == sum(n for total, n in ways(prices.values()).items() if total <= 601)
     assert space.counts()["o0"][True] == sum(n for total, n in others.items() if total <= 601 - prices["o0"])
     assert space.best("price", k=2, maximize=True)["cost"].to_list() == [Decimal("6.01")] * 2
+    dearest = sorted(prices, key=prices.get)[-3:]
+    assert space.count(dearest) == 8
+    assert len(space.where("price <= 0.9").solutions(dearest).read_all()) == 7
     listed = space.solutions(limit=300).read_all().to_pylist()
     assert len(set(as_sorted(listed))) == 300
     for solution in listed + space.sample(50, seed=0).to_dicts():
