@@ -7,7 +7,7 @@ import pytest
 
 from relcsp.engines import repeats
 from relcsp.formats.far_sources import spilled
-from relcsp.joins.far import database, nodes, picking, storing, tree
+from relcsp.joins.far import database, nodes, picking, storing, tree, weighing
 from relcsp.model.far import FarTable
 
 
@@ -25,6 +25,7 @@ def thresholds(rng):
         [(database, "_MOST_ROWS_INLINE", 0)],
         [(database, "_MOST_VALUES_TO_LOOK_UP", -1)],
         [(module, "MOST_ROWS_TO_FETCH", 0) for module in (database, nodes, tree)],
+        [(weighing, "MOST_CODES_TO_JOIN", 0)],
         [(picking, "MOST_ROWS_TO_RANK", 0)],
         [(storing, "MOST_ROWS_IN_ONE_ORDER", 0)],
     ]

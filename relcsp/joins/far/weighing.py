@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,25 @@ from relcsp.model.arrays import Array
 
 # Bounds multiply up, so before they force a wider type they give way to the truth.
 _MOST_TO_ASSUME = 2**30
+# Up to so many codes DuckDB joins by position. Beyond, its hash table is ten times as slow as an array.
+MOST_CODES_TO_JOIN = 2**20
+_ROWS_PER_BATCH = 2**17
 
 
 class Semiring(NamedTuple):
-    """`times` and `total` are SQL, and `product` does in Python what `times` does."""
+    """Its two operations in SQL and in NumPy. `zero` has the type that arrays use, exact below `most`."""
 
     times: str
     total: str
-    product: Callable[[Iterable[int]], int]
+    product: Callable[[Iterable[Any]], Any]
+    multiply: np.ufunc
+    add: np.ufunc
+    zero: float
+    most: int
 
 
-COUNTING, PRICING = Semiring("*", "sum", math.prod), Semiring("+", "min", sum)
+COUNTING = Semiring("*", "sum", math.prod, np.multiply, np.add, 0, 2**63)
+PRICING = Semiring("+", "min", sum, np.add, np.minimum, math.inf, 2**53)
 
 
 class Weighed(NamedTuple):
@@ -94,14 +103,18 @@ class Weighing:
                     codes, weights = self.database.weights(found)
                     if self.semiring.product([found.heaviest, abs(elsewhere[node])]) >= 2**63:
                         weights = weights.astype(object)
-                    result[variable] = codes, self.semiring.product([weights, elsewhere[node]])  # type: ignore[list-item]
-        return result  # type: ignore[return-value]
+                    result[variable] = codes, self.semiring.product([weights, elsewhere[node]])
+        return result
 
     def _summed(self, node: int, factors: Sequence[Kept], scope: Scope) -> Kept:
         clause, weight, heaviest = self.weighed(node, factors)
         sizes, bag = self.tree.sizes, self.tree.bags[node]
         if self.semiring is COUNTING:
             heaviest *= math.prod(sizes[variable] for variable in bag if variable not in scope)
+        by_one = all(len(own) <= 1 for own in (scope, *(factor.scope for factor in factors)))
+        is_long = any(factor.rows > MOST_CODES_TO_JOIN for factor in factors)
+        if by_one and is_long and heaviest < self.semiring.most:
+            return self._summed_in_arrays(node, factors, scope)
         total = f"{self.semiring.total}({weight})::{weight_type(heaviest)} AS w"
         grouping = "GROUP BY ALL" if scope else "HAVING count(*) > 0"
         query = f"SELECT {columns(scope, total)} FROM {clause} {grouping}"
@@ -111,3 +124,23 @@ class Weighing:
             largest = f"SELECT coalesce(max(abs(w)), 0)::VARCHAR FROM {table.name}"
             heaviest = self.database.fetch(largest, 1, 1)[0][0]
         return replace(table, heaviest=heaviest)
+
+    def _summed_in_arrays(self, node: int, factors: Sequence[Kept], scope: Scope) -> Kept:
+        """The node's rows stream past its factors, each of which is an array by the codes of one variable."""
+        semiring, sizes, by_code = self.semiring, self.tree.sizes, []
+        totals = np.full(sizes[scope[0]] if scope else 1, semiring.zero)
+        limits.reserve(24 * sum(sizes[factor.scope[0]] for factor in factors), "the weights of the values")
+        for factor in factors:
+            codes, weights = self.database.weights(factor)
+            by_code.append(np.full(sizes[factor.scope[0]], semiring.zero))
+            by_code[-1][codes] = weights
+        selected = columns([*(factor.scope[0] for factor in factors), *scope])
+        query = f"SELECT {selected} FROM {self.nodes.relations[node].sql()}"
+        for batch in self.database.stream(query, _ROWS_PER_BATCH):
+            weights = reduce(semiring.multiply, map(np.take, by_code, batch))
+            if scope:
+                semiring.add.at(totals, batch[-1], weights)
+            else:
+                totals = semiring.add(totals, semiring.add.reduce(weights))
+        found = np.flatnonzero(totals != semiring.zero)
+        return self.database.upload(dict.fromkeys(scope, found), {"w": totals[found].astype(np.int64)})
