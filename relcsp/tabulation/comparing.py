@@ -164,6 +164,9 @@ class Comparer:
             return True
         if any(isinstance(leaf, Sql) and _quoted(leaf) is None for leaf in leaves):
             return False
+        # Quotes ask for the order of text, unless the only words say that a number is missing.
+        if any(isinstance(leaf, Sql) for leaf in leaves) and not all(t.has_only_gaps for t in variables):
+            return False
         return all(texts.are_numbers for texts in variables) and any(texts.words for texts in variables)
 
     def _equal_texts(self, left: Side, right: Side) -> Truth | None:

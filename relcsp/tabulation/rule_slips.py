@@ -31,6 +31,8 @@ def refuse_slips(written: Written, tokens: list[Token]) -> None:
     for text, word, start in tokens:
         if text[0] in "'\"" and text.count(text[0]) % 2:
             raise written.error(" has a quote that is never closed", start)
+        if text[0] in "\u2018\u2019\u201c\u201d" and text[-1] in "\u2019\u201d":
+            raise written.error(" has curly quotes: text goes in straight ones, as in 'red'", start)
         if word in _SYMBOLS:
             raise written.error(f" may not use {word}: write {_SYMBOLS[word]}", start)
 

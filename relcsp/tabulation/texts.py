@@ -15,6 +15,7 @@ from relcsp.tabulation.terms import Literal
 
 # With a leading zero it is a code, such as 007.
 _NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9]\d{0,40})(?:\.\d{1,40})?|\.\d{1,40})(?:[eE][+-]?\d{1,2})?", re.A)
+_GAP = re.compile(r"#?n[/.]?a\.?|none|null|tb[acd]|unknown|not (applicable|available)|\W*", re.I)
 _FLAGS = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
 _MOST_VALUES_TO_SUGGEST_FROM = 5000
 
@@ -60,6 +61,10 @@ class Texts:
     def near_numbers(self) -> list[str]:
         """Words that hold a digit, such as 27,5 or 10A."""
         return [word for word in self.words if re.search(r"\d", word)]
+
+    @property
+    def has_only_gaps(self) -> bool:
+        return all(map(_GAP.fullmatch, self.words))
 
     @property
     def has_numbers(self) -> bool:
