@@ -50,6 +50,8 @@ def _attempts(it: "_Counting[Answer]") -> Iterator[Attempt[Answer]]:
         yield listing(work=_BATCHES_PER_TURN)
         if turn in _RETRIES:
             yield trial(when=it.was_cut_short, work=_RETRIES[turn] * it.trial_work)
+        if turn < _TURNS_BEFORE_LARGE_JOINS and it.has_cost_as_much_as_joins(turn):
+            yield core_joins("the tree is very narrow", rows=it.rows, work=4 * it.trial_work)
         if turn == _TURNS_BEFORE_LARGE_JOINS:
             yield core_joins("cached search was slow, and the tree is narrow", when=it.is_narrow)
             yield core_joins("cached search was slow", when=it.core_looks_bearable, rows=8 * it.rows)
@@ -78,6 +80,8 @@ _SAFE_BAG_BITS = 24
 _ALLOWED_ROWS = 2**22
 _TRIAL_WORK, _TRIAL_WORK_PER_INPUT_CELL = 2**24, 200
 _FEWEST_CLAUSES = 40
+# What joins cost, in cached search's steps.
+_WORK_PER_NODE, _WORK_PER_STATE = 2**18, 2**8
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,8 @@ class _Counting(Generic[Answer]):
 
     def join_core(self, attempt: Attempt[Answer]) -> Findings[Answer]:
         """With no allowance, a node that outgrows the memory is conditioned on a few of its variables."""
-        answer = self.task.joined(self._core, self.stats, Settings(self.engine, most_rows=attempt.rows))
+        settings = Settings(self.engine, most_rows=attempt.rows, most_work=attempt.work)
+        answer = self.task.joined(self._core, self.stats, settings)
         return settled(self.task.lifted(answer, self.search.simplified))
 
     def list_some(self, attempt: Attempt[Answer]) -> Findings[Answer]:
@@ -156,7 +161,12 @@ class _Counting(Generic[Answer]):
         return self.joins_cut_short
 
     def is_narrow(self) -> bool:
-        return self.search.cached is not None and self.search.cached.width <= _AFFORDABLE
+        return self.search.cached is not None and self.search.cached.tree.width <= _AFFORDABLE
+
+    def has_cost_as_much_as_joins(self, turn: int) -> bool:
+        assert self.search.cached is not None
+        tree = self.search.cached.tree
+        return self.search.has_just_spent(_WORK_PER_NODE * tree.bags + _WORK_PER_STATE * tree.states, turn)
 
     def core_looks_bearable(self) -> bool:
         """The width bounds the joins. The estimate only guesses, and for clauses much too low."""

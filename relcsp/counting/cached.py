@@ -37,7 +37,7 @@ class CachedSearch(Generic[Answer]):
         encoding = Encoding(compacted(problem.core))
         tree = guide(problem.core, decomposition, problem.hidden, thorough)
         stats.update(tree_nodes=tree.bags, largest_bag_bits=round(tree.width, 1))
-        self.width = tree.width
+        self.tree = tree
         self.reader = reader(problem)
         self.tracer = Tracer(
             encoding,

@@ -26,6 +26,7 @@ class Guide(NamedTuple):
     stages: Array
     width: float
     bags: int
+    states: float  # of all the bags together
     weight: float  # of a stage, against the uses of a variable
 
     def priorities(self, strict: bool) -> Array:
@@ -48,7 +49,8 @@ def guide(
         parents, bags = tree_of(graph, order)
     else:
         parents, bags = decomposition.parents, decomposition.bags
-    width = max((sum(weights[vertex] for vertex in bag) for bag in bags), default=0)
+    widths = [sum(weights[vertex] for vertex in bag) for bag in bags]
+    width, states = max(widths, default=0), sum(2 ** min(bits, 512) for bits in widths)
     bits = sum(weights[vertex] for vertex in set().union(*bags))
     stages, weight = _stages(parents, bags, weights), (bits / max(width, 1)) ** 2 / 16
     if thorough and order and width <= _WIDEST_TO_REORDER:
@@ -58,7 +60,7 @@ def guide(
         if better := reordered(graph, weights, order, hidden):
             # Each variable has a stage of its own now, so a stage counts for less.
             stages, weight = _depths(graph, better), weight / 2
-    return Guide(stages[: len(network.sizes)], width, len(bags), weight)
+    return Guide(stages[: len(network.sizes)], width, len(bags), states, weight)
 
 
 def _depths(graph: Hypergraph, order: Sequence[int]) -> Array:

@@ -35,6 +35,10 @@ class StagedSearch(Generic[Answer]):
         way = partial(self._go_on, number == _THOROUGH_TURN)
         return Attempt("cached search", way, why, work=number * _WORK_PER_TURN)
 
+    def has_just_spent(self, work: float, turn: int) -> bool:
+        """Whether this is the first turn, from the thorough one on, that has allowed so much work."""
+        return turn == max(_THOROUGH_TURN, work // max(_WORK_PER_TURN, 1) + 1)
+
     def _go_on(self, thorough: bool, attempt: Attempt[Answer]) -> Findings[Answer]:
         try:
             if thorough:

@@ -70,6 +70,13 @@ def test_clauses_go_to_cached_search():
     assert chosen(*grid(5, 5))["chosen"] == "cached search"
 
 
+def test_a_very_narrow_tree_is_joined_once_the_search_has_cost_as_much(monkeypatch):
+    monkeypatch.setattr(staging, "_WORK_PER_TURN", 2**10)
+    monkeypatch.setattr(auto, "_WORK_PER_NODE", 0)
+    monkeypatch.setattr(auto, "_WORK_PER_STATE", 1)
+    assert chosen(*grid(6, 6))["why"] == "the tree is very narrow"
+
+
 def test_a_wide_problem_with_few_solutions_is_listed(monkeypatch):
     for name, value in NO_JOINS.items():
         monkeypatch.setattr(auto, name, value)
