@@ -16,7 +16,7 @@ from relcsp.model.rows import Column, Rows
 from relcsp.model.runs import united
 from relcsp.model.table import Table
 from relcsp.model.values import Domain, Listed, Ranges, all_values
-from relcsp.space.choices import as_text
+from relcsp.space.choices import as_texts
 from relcsp.space.compiled import Compiled
 from relcsp.space.extras import Extras, unused
 from relcsp.space.restating import restated
@@ -26,6 +26,7 @@ from relcsp.tabulation.rules import with_rules
 
 # A constraint's name in the joint model begins with its side.
 OLD, NEW = SIDES = "<", ">"
+_MOST_UNPRICED = 10_000
 
 
 class Versions:
@@ -77,6 +78,7 @@ class Versions:
         parts: dict[str, list[Constraint | Sum]] = defaultdict(list)
         every: list[Constraint | Sum] = [*self._network.constraints, *self._network.sums]
         for constraint in every:
+            limits.check()
             if constraint.name[:1] == side and constraint.name[1:] in self._stated[side]:
                 parts[constraint.name[1:]].append(constraint)
         texts = {name: source.text for name, source in self.sources[side].items()}
@@ -95,6 +97,38 @@ class Versions:
             else:
                 order = tuple(sorted(range(len(scope)), key=scope.__getitem__))
                 yield tuple(sorted(scope)), part.forbidden, self._form(part.table, order)
+
+
+def changed_costs(old: Compiled, new: Compiled) -> list[str]:
+    """The costs that only one has, or that price differently a value or a row that both have."""
+    changed = []
+    for name in {**old.costs, **new.costs}:
+        before, after = (dict(_priced(side, name)) for side in (old, new))
+        differs = any(before[key] != after[key] for key in before.keys() & after.keys())
+        if differs or (name in old.costs) != (name in new.costs):
+            changed.append(name)
+    return changed
+
+
+def _priced(compiled: Compiled, cost: str) -> Iterator[tuple[object, object]]:
+    """Each value or row, with its price."""
+    codebook, lists = compiled.codebook, compiled.costs.get(cost, {})
+    for name, number in codebook.visible.items():
+        variable, prices = codebook.variables[number], lists.get(name, {})
+        values = variable.values.tolist() if variable.size <= _MOST_UNPRICED else prices
+        yield from (((name, value), prices.get(value, 0)) for value in values)
+    for name in lists.keys() & compiled.extras.derived.keys():
+        lookup = compiled.extras.derived[name]
+        columns = []
+        for column in lookup.rows.columns:
+            sets = (
+                frozenset(column.values[s].tolist()) if isinstance(s, np.ndarray) else s and s.ranges
+                for s in column.sets
+            )
+            cells = [*column.values.tolist(), *sets]
+            columns.append([cells[cell] for cell in column.cells.tolist()])
+        for row, result in zip(zip(*columns, strict=True), lookup.results.tolist(), strict=True):
+            yield frozenset(zip(lookup.scope, row, strict=True)), lists[name].get(result, 0)
 
 
 def _form(table: Table, order: tuple[int, ...] | None = None) -> object:
@@ -140,9 +174,11 @@ def _joint(models: Mapping[str, Model], shared: list[str]) -> tuple[Model, dict[
             name for name, domain in domains[side].items() if domain.kind not in (None, wholes[name].kind)
         }
         for name, scope, rows, forbidden in model.listings:
+            limits.check()
             if not retyped.isdisjoint(scope):
                 columns = (
-                    _as_text(c) if v in retyped else c for v, c in zip(scope, rows.columns, strict=True)
+                    _as_text(c, wholes[v]) if v in retyped else c
+                    for v, c in zip(scope, rows.columns, strict=True)
                 )
                 rows = Rows(tuple(columns), rows.length)
             joint.listings.append(
@@ -166,16 +202,19 @@ def _union(old: Domain, new: Domain) -> Domain:
         return old if old.size == both.size else both
     limits.reserve(100 * (old.size + new.size), "comparing two domains")
     values = [all_values(domain) for domain in (new, old)]
-    values = values if old.kind == new.kind else list(map(_texts, values))
+    if old.kind != new.kind:
+        leading = min(values, key=lambda own: "Ofib".index(own.dtype.kind))
+        spelled = Listed(np.array(as_texts(leading.tolist(), []), object))
+        values = [_texts(own, spelled) for own in values]
     return Listed(np.concatenate([values[0], values[1][Listed(values[0]).locate(values[1]) < 0]]))
 
 
-def _texts(values: Array) -> Array:
-    return np.array([as_text(value) for value in values.tolist()], object)
+def _texts(values: Array, whole: Domain) -> Array:
+    return np.array(as_texts(values.tolist(), all_values(whole).tolist()), object)
 
 
 def _values(domain: Domain, whole: Domain) -> Array:
-    return all_values(domain) if domain.kind == whole.kind else _texts(all_values(domain))
+    return all_values(domain) if domain.kind == whole.kind else _texts(all_values(domain), whole)
 
 
 def _rows_of(domain: Domain, whole: Domain) -> Rows:
@@ -184,7 +223,7 @@ def _rows_of(domain: Domain, whole: Domain) -> Rows:
     return Rows((Column(_values(domain, whole), np.arange(domain.size)),), domain.size)
 
 
-def _as_text(column: Column) -> Column:
+def _as_text(column: Column, whole: Domain) -> Column:
     """Only the columns of very large domains have ranges, and `_union` has written those out."""
     ranged = [all_values(members) for members in column.sets if isinstance(members, Ranges)]
     values = np.unique(np.concatenate([column.values, *ranged]))
@@ -194,7 +233,7 @@ def _as_text(column: Column) -> Column:
         for s in column.sets
     )
     cells = np.append(places, len(values) + np.arange(len(column.sets)))[column.cells]
-    return Column(_texts(values), cells, tuple(sets))
+    return Column(_texts(values, whole), cells, tuple(sets))
 
 
 def _moved(weights: Array, domain: Domain, whole: Domain) -> Array:

@@ -1,6 +1,6 @@
 """A user's choices: for some variables, the positions in their domains that remain."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,9 +10,10 @@ from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook, Variable
 from relcsp.model.errors import InputError, note
+from relcsp.model.lookups import Lookup
 from relcsp.model.network import Constraint
 from relcsp.model.table import Table
-from relcsp.model.values import ANY, Value, all_values, domain_of, is_collection
+from relcsp.model.values import ANY, Value, all_values, domain_of, is_collection, parsed
 
 _FEW_VALUES = 400
 
@@ -95,7 +96,43 @@ def located(variable: Variable, values: list[Any]) -> Array:
         known = {value: code for code, value in enumerate(variable.values[: variable.domain.size].tolist())}
         with suppress(KeyError, TypeError):
             return np.array([known[value] for value in values], np.int64)
+    if variable.domain.kind == "text" and not all(isinstance(value, str) for value in values):
+        values = as_texts(values, variable.values.tolist())
     return np.array([variable.position(value) for value in values], np.int64)
+
+
+def as_texts(values: Sequence[Any], texts: Sequence[str]) -> list[Any]:
+    """Each number or Boolean as the one of the texts that spells it, such as 2.50; else as it prints."""
+    known, by_meaning = set(texts), {parsed(text): text for text in reversed(texts)}
+
+    def text(value: float) -> str:
+        return as_text(value) if as_text(value) in known else by_meaning.get(value, as_text(value))
+
+    return [text(value) if isinstance(value, int | float) else value for value in values]
+
+
+def unsettled(
+    codebook: Codebook, choices: Choices, details: Mapping[str, Lookup], wanted: Mapping[str, Any]
+) -> Iterator[str]:
+    """A complaint for each detail that is wanted, unless the choices lead to it, as in an answer fed back."""
+    for name in details.keys() & wanted.keys():
+        lookup = details[name]
+        own = {variable: choices.get(codebook.visible[variable], ()) for variable in lookup.scope}
+        if wanted[name] is not None and not (
+            all(len(positions) == 1 for positions in own.values())
+            and lookup.of({n: codebook.variables[codebook.visible[n]].domain.at(p) for n, p in own.items()})[
+                0
+            ]
+            == wanted[name]
+        ):
+            yield no_variable(name, lookup)
+
+
+def no_variable(name: str, detail: Lookup) -> str:
+    return (
+        f"{name!r} is no variable, but follows from {', '.join(detail.scope)}: use those, or give its column "
+        'the setting role = "variable"'
+    )
 
 
 def as_constraint(codebook: Codebook, number: int, positions: Array) -> Constraint:

@@ -16,7 +16,7 @@ from relcsp.model.arrays import Array
 from relcsp.model.errors import InputError, note, some_of
 from relcsp.model.values import Value, counted, rounded
 from relcsp.space import counting, values
-from relcsp.space.aligning import NEW, OLD, Versions
+from relcsp.space.aligning import NEW, OLD, Versions, changed_costs
 from relcsp.space.answers import Held
 from relcsp.space.choices import as_text
 from relcsp.space.conflicts import Conflict
@@ -34,7 +34,7 @@ _TRIES = 8
 
 @dataclass(frozen=True)
 class Diff:
-    """Configurations are compared on the variables that both versions have. It is true if anything differs.
+    """Configurations are compared on the variables that both have. It is true if either differ.
 
     An example is a solution of one version, and its reasons are the other's constraints that exclude it.
     """
@@ -49,6 +49,7 @@ class Diff:
     added_constraints: list[str]
     removed_constraints: list[str]
     changed_constraints: list[str]
+    changed_costs: list[str]
     gained_example: dict[str, Value] | None
     gained_reasons: list[str]
     lost_example: dict[str, Value] | None
@@ -80,6 +81,7 @@ class Diff:
             "Constraints added": self.added_constraints,
             "Constraints removed": self.removed_constraints,
             "Constraints changed": self.changed_constraints,
+            "Costs changed": self.changed_costs,
             "Gained, for example": _pairs(
                 {name: [value] for name, value in (self.gained_example or {}).items()}
             ),
@@ -100,7 +102,8 @@ def _pairs(by_variable: Mapping[str, Sequence[Value]]) -> list[str]:
 def diff(old: Any, new: Any, *, time_limit: float | None = None) -> Diff:
     """Compare two versions, each a `Problem`, a `Space` or a path. Variables and values may differ."""
     with limits.within(time_limit):
-        versions = Versions(_selection_of(old), _selection_of(new))
+        old, new = _selection_of(old), _selection_of(new)
+        versions = Versions(old, new)
         shared, before, after = versions.shared, versions.visible[OLD], versions.visible[NEW]
         added, removed = _lacking(after, before), _lacking(before, after)
         kept = _Side(versions, versions.both, bool(added or removed))
@@ -116,6 +119,7 @@ def diff(old: Any, new: Any, *, time_limit: float | None = None) -> Diff:
             removed,
             *_changed_values(versions, shared),
             *_changed_constraints(versions.meanings(OLD), versions.meanings(NEW)),
+            changed_costs(old.base, new.base),
             *(_example(sides[1], sides[0], kept, after) if gained else nothing),
             *(_example(sides[0], sides[1], kept, before) if lost else nothing),
         )

@@ -160,8 +160,10 @@ def _detail(conflict: Conflict, name: str, names: list[str]) -> str:
     if source.rows is not None and len(tables) == 1 and len(names) <= _MOST_TO_LOCATE:
         domains = conflict.domains(other for other in names if other != name)
         rows = _rows_at_fault(tables[0], domains, list(conflict.selection.held))
-        if tables[0].forbidden or not rows.all():
-            place += f", {_numbered(source.rows[rows])}"
+        if not (written := source.rows[rows & (source.rows > 0)]).size:
+            place += ", which has no row for these"
+        elif tables[0].forbidden or not rows.all():
+            place += f", {_numbered(written)}"
     return "; ".join(part for part in (source.text, place) if part and part != name)
 
 

@@ -21,7 +21,10 @@ _MOST_ROWS_TO_NUMBER = 2**20
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Where a constraint was written. `rows[r]` is the file's number for row r of its coded table."""
+    """Where a constraint was written. `rows[r]` is the file's number for row r of its coded table.
+
+    It is 0 for a row that the file only implies.
+    """
 
     place: str
     text: str = ""
@@ -83,7 +86,8 @@ def _sources(
         if name in coded and not isinstance(rows, FarRows):
             (place, numbers), (scope, table, *_) = model.places[name], coded[name]
             if 0 < len(numbers) == rows.length == stated_rows[name] <= _MOST_ROWS_TO_NUMBER:
-                kept = np.asarray(numbers)
+                # Rows that the reader added come last, with the header's number.
+                kept = np.asarray(numbers) * (np.asarray(numbers) >= numbers[0])
                 if len(kept) > len(table):
                     kept = kept[_kept(rows, [codebook.variables[v].domain for v in scope])]
                 sources[name] = Source(place, rows=kept if len(kept) == len(table) else None)

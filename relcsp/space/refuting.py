@@ -77,6 +77,7 @@ class Index:
         """The constraints that exclude a value before anything is chosen."""
         prunes, found = dict[tuple[Table, bool], bool](), []
         for index, (scope, table, forbidden, _) in enumerate(self.network.constraints):
+            limits.check()
             if (table, forbidden) not in prunes:
                 domains = [self.full[variable] for variable in scope]
                 prunes[table, forbidden] = self.revised(table, forbidden, domains) != domains

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relcsp.model import limits
 from relcsp.model.declarations import Model
 from relcsp.model.deferred import StatedSum
 from relcsp.model.rows import Column, Rows
@@ -26,6 +27,7 @@ def restated(base: Compiled, choices: Choices, conditions: Sequence[Condition] =
             model.hidden.update([variable.name] if variable.hidden else [])
     made: dict[object, Rows] = {}
     for scope, table, forbidden, name in base.network.constraints:
+        limits.check()
         if spelling.isdisjoint(scope):
             own = [variables[number] for number in scope]
             key = (table, *(variable if variable.rest else variable.domain for variable in own))

@@ -3,17 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook
-from relcsp.model.errors import note, some_of
+from relcsp.model.errors import InputError, note, some_of
 from relcsp.model.network import Constraint, Network, Objective, Sum
 from relcsp.solving import auto
 from relcsp.space.answers import Answers, Held, Prices, combinations
 from relcsp.space.budgets import WithinBudgets
-from relcsp.space.choices import Choices, as_constraint, narrowed
+from relcsp.space.choices import Choices, as_constraint, narrowed, no_variable
 from relcsp.space.compiled import Compiled
 from relcsp.space.conditions import Condition
 from relcsp.space.lazy import Recent, once
@@ -177,7 +178,14 @@ class Selection:
         if variables is None:
             return list(self.codebook.visible.values())
         several = isinstance(variables, Iterable) and not isinstance(variables, str)
-        return list(dict.fromkeys(map(self.codebook.number, variables if several else [variables])))
+        self.refuse_details(names := list(variables) if several else [variables])
+        return list(dict.fromkeys(map(self.codebook.number, names)))
+
+    def refuse_details(self, names: Iterable[Any]) -> None:
+        details = self.base.extras.details
+        for name in names:
+            if isinstance(name, str) and name in details:
+                raise InputError(no_variable(name, details[name]))
 
     def projected(self, numbers: Sequence[int]) -> tuple[Compiled, list[int]]:
         """The combinations that some variables take, and the variables that carry them, in its order."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relcsp.model import limits
-from relcsp.model.errors import InputError, suggestion
+from relcsp.model.errors import InputError, note, suggestion
 from relcsp.model.values import Value, counted, whole
 from relcsp.space import choices as choosing
 from relcsp.space import counting, pricing, values
@@ -67,7 +67,10 @@ class Space:
     def given(self, choices: Mapping[str, Any]) -> "Space":
         """The solutions that also have, for each variable named, this value or one of this set of values."""
         further = choosing.chosen(self._codebook, choices, self._details)
-        return Space(replace(self._selection, choices=choosing.narrowed(self._choices, further)))
+        stacked = choosing.narrowed(self._choices, further)
+        for complaint in choosing.unsettled(self._codebook, stacked, self._details, choices):
+            raise InputError(complaint)
+        return Space(replace(self._selection, choices=stacked))
 
     def where(self, rule: str, *, time_limit: float | None = None) -> "Space":
         """The solutions that also satisfy a rule, written as for `Problem.require`."""
@@ -220,7 +223,9 @@ class Space:
         """
         codebook = self._codebook
         with limits.within(time_limit):
-            wished = choosing.wished(codebook, {} if wishes is None else wishes, self._details)
+            wished = choosing.wished(codebook, wishes := {} if wishes is None else wishes, self._details)
+            for complaint in choosing.unsettled(codebook, wished, self._details, wishes):
+                note(complaint)
             costs = None if cost is None else pricing.costs_of(self._selection, cost)
             if (codes := closest(self._selection, wished, costs)) is None:
                 return None

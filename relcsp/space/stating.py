@@ -33,6 +33,7 @@ def condition_of(selection: Selection, text: str) -> Condition:
 
 def _coded(whole: Selection, text: str) -> Condition:
     base, rule = whole.base, rules.parse_rule(text)
+    whole.refuse_details(rule.names.keys() - base.costs.keys())
     domains: dict[str, Domain | None] = {v.name: v.domain for v in base.codebook.variables}
     hidden = domains.keys() - base.codebook.visible.keys()
     known = Model(domains, hidden, costs=base.costs, versions=set(base.extras.versions))

@@ -20,6 +20,7 @@ FILES = {
     "frames.csv": "model,size,part number\ncity,48,C-48\ntandem,48,T-48\n"
     "city,52,C-52\nroad,52,R-52\nroad,56,R-56\n",
     "forbidden_racks.csv": "model,size,rack\ncity,48,true\nroad,*,true\n*,56,true\n",
+    "relcsp.toml": 'tables.frames.columns."part number".role = "detail"\n',
     "rules.sql": "-- Small ones sell without.\nrack OR size <> 52 OR model = 'road'\n",
 }
 
@@ -46,7 +47,7 @@ def check_shop(space):
         ((name, text),) = space.explain(choices).details.items()
         return name, text.replace("\\", "/").rpartition("/")[2]
 
-    assert space.count() == 4
+    assert (space.count(), list(space.variables)) == (4, ["model", "size", "rack"])
     assert detail({"model": "road", "size": 48}) == ("frames", "frames.csv, rows 5-6")
     assert detail({"model": "road", "rack": True}) == ("forbidden_racks", "forbidden_racks.csv, row 3")
     assert detail({"model": "city", "size": 52, "rack": False})[0] == "rack OR size <> 52 OR model = 'road'"
@@ -151,3 +152,26 @@ def test_people_see_numbers_as_they_were_typed(tmp_path, run):
     for command in ("options", "solutions", "sample", "closest"):
         assert "2.50" in run(command, path)[1]
         assert "2.50" not in run(command, path, "--json")[1]
+
+
+def test_a_detail_cannot_be_chosen_in_silence(shop):
+    space = relcsp.read(shop).compile()
+    for ask in (
+        lambda: space.given({"part number": "R-56"}),
+        lambda: space.given({"model": "road", "size": 52, "part number": "R-56"}),
+        lambda: space.where("\"part number\" = 'R-56'"),
+        lambda: space.count(["part number"]),
+    ):
+        with pytest.raises(relcsp.InputError, match="no variable, but follows from model, size"):
+            ask()
+    with pytest.warns(relcsp.Note, match="no variable"):
+        space.closest({"part number": "R-56"})
+
+
+@pytest.mark.parametrize("file", ["domains.csv", "racks.csv"])
+def test_a_diff_tells_of_changed_prices(shop, file):
+    (shop / "racks.csv").write_text("model,rack,price\ncity,true,20\n*,false,0\n")
+    old = relcsp.read(shop)
+    assert relcsp.diff(old, shop).changed_costs == []
+    (shop / file).write_text((shop / file).read_text().replace(",20", ",21"))
+    assert relcsp.diff(old, shop).changed_costs == ["price"]

@@ -125,3 +125,18 @@ def test_long_budgets_are_compared():
     found = relcsp.diff(old, new)
     assert (found.gained, found.lost) == (new.count() - old.count(), 0)
     assert found.changed_constraints == found.gained_reasons == old.check(found.gained_example) == ["budget"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([True, False], ["TRUE", "FALSE", "n/a"]),
+        ([2.5, 5], ["2.50", "5.0", "none"]),
+        ([False, True], [0, 1, 2]),
+    ],
+)
+def test_values_match_however_they_are_spelled(before, after):
+    old, new = (frames([("city", size) for size in sizes]) for sizes in (before, after))
+    forward, backward = relcsp.diff(old, new), relcsp.diff(new, old)
+    assert (forward.gained, forward.lost, forward.kept) == (backward.lost, backward.gained, 2) == (1, 0, 2)
+    assert new.compile().given({"size": before[0]}).valid()["size"] == after[:1]
