@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from relcsp.formats.tables.drafts import Draft, Drafts
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.sheet import spelled
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Use
@@ -20,7 +21,7 @@ _MOST_SHOWN = 3
 _MOST_PINNED = 12
 _MOST_COMPARED = 300
 _MOST_NUMBERS = 10_000
-_REMARKS = re.compile("(?i)(note|comment|remark|instruction|description)s?")
+_REMARKS = pattern("(?i)(note|comment|remark|instruction|description)s?")
 
 
 class _Use(NamedTuple):
@@ -59,6 +60,11 @@ def advise(drafts: Drafts, variables: Mapping[str, Sequence[Use]], in_rules: Con
     for draft in drafts.tables:
         _lone_names(draft, drafts, variables, in_rules)
     for name, uses in variables.items():
+        first = uses[0]
+        if len(uses) == 1 and (
+            first.declares or (not first.forbidden and by_table[first.table].columns[name].kind != "text")
+        ):
+            continue
         limits.check()
         own = [_Use(use, by_table[use.table].columns[name]) for use in uses if not use.declares]
         if any(_holds_ids(use.column) for use in own):

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from relcsp.formats.tables.marks import DASHES, STANDARD, mark_text
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.words import Notation, fold, is_number, readings_of
 from relcsp.model.errors import InputError
 from relcsp.model.values import Value
@@ -22,22 +23,23 @@ UNIT = (
     r"min|h|hrs?|"
     r"hours?|days?|weeks?|months?|years?|yrs?|gsm|g/m[²2]|km/h|mph|m/s|dB|cc|pcs|lm"
 )
-_AMOUNT = re.compile(
+_AMOUNT = pattern(
     rf"(?i)([-+\u2212]?) ?(?:({CURRENCY})\s?)?([-+\u2212]?[\d.,][\d.,\s'\u2019]*?(?:e[-+]?\d+)?)(?:[.,]-+)?"
     rf"\s?({CURRENCY}|{UNIT})?"
 )
-_UNIT_ALONE = re.compile(rf"(?i)[(\[]?(?:in )?(?:{CURRENCY}|{UNIT})[)\]]?")
-_UNIT_IN_NAME = re.compile(rf"(?i)\s*[(\[].{{1,16}}[)\]]$|[\s_,/]+(?:in )?(?:{CURRENCY}|{UNIT})$|^[$€£]\s*")
+_DIGIT = pattern("[0-9]")
+_UNIT_ALONE = pattern(rf"(?i)[(\[]?(?:in )?(?:{CURRENCY}|{UNIT})[)\]]?")
+_UNIT_IN_NAME = pattern(rf"(?i)\s*[(\[].{{1,16}}[)\]]$|[\s_,/]+(?:in )?(?:{CURRENCY}|{UNIT})$|^[$€£]\s*")
 _SAME_UNITS = {
     **{"eur": "€", "euro": "€", "euros": "€", "usd": "$", "us$": "$", "dollar": "$", "dollars": "$"},
     **{"gbp": "£", "lbs": "lb", "kgs": "kg", "gram": "g", "grams": "g", "inch": "in", "inches": "in"},
     **{'"': "in", "\u201d": "in", "\u2032\u2032": "in"},
 }
-_COST_NAME = re.compile(
+_COST_NAME = pattern(
     r"(?:^|[\W_])(?:price|cost|surcharge|upcharge|premium price|supplement|fee|msrp|rrp|weight|mass|"
     r"\w*preis|kosten|gewicht|prix|poids|precio|peso|prezzo|prijs|pris|preço|cena)s?(?:$|[\W_])"
 )
-_NO_COST_NAME = re.compile(
+_NO_COST_NAME = pattern(
     r"range|band|class|group|tier|level|cent(?:re|er)|code|limit|max|min|capacity|type|font"
 )
 _NOTHING = DASHES | STANDARD | {"free", "no charge", "no cost", "n/c", "nc", "foc"}
@@ -50,6 +52,10 @@ class Amount(NamedTuple):
 
 def amount_of(text: str) -> Amount | None:
     """The number as typed, and its unit, if any, in one spelling."""
+    if text.isascii() and text.isdigit():
+        return Amount(text, "") if is_number(text) else None
+    if not _DIGIT.search(text):
+        return None
     if bracketed := re.fullmatch(r"\((.*\d.*)\)", text):  # As accountants write a negative one.
         text = f"-{bracketed[1]}"
     if len(text) > 60 or not (match := _AMOUNT.fullmatch(text)):

@@ -68,7 +68,8 @@ class Assembly:
     def run(self) -> Model:
         model, drafts = self.model, self.drafts
         for done, (name, uses) in enumerate(self.variables.items()):
-            limits.report("reading tables", done, len(self.variables))
+            if not done % 16 or len(uses[0].sheet.numbers) > 1000:
+                limits.report("reading tables", done, len(self.variables))
             drafts.domains[name] = self._variable(name, uses)
         for draft in drafts.tables:
             draft.columns = dict(self.columns[use] for use in draft.table.variables())
@@ -93,6 +94,9 @@ class Assembly:
     def _variable(self, name: str, uses: list[Use]) -> Domain | None:
         """Give each of its columns their values, and return its domain if that is declared."""
         fields = list(map(field_of, uses))
+        if len(uses) == 1 and _is_settled(fields[0]):
+            self.columns[uses[0]] = name, fields[0].column
+            return None
         types = {use.reading.type for use in uses}
         if versions := "versions" in types:
             self.model.versions.add(name)
@@ -154,10 +158,21 @@ class Assembly:
         """A variable of prices with a currency is a cost as well, like one of bare numbers."""
         taken = set(map(fold, self.model.costs))
         for name, uses in self.variables.items():
-            if self.columns[uses[0]][1].kind == "text" and is_cost_name(name) and fold(name) not in taken:
+            if (
+                self.columns[uses[0]][1].values.dtype == object
+                and is_cost_name(name)
+                and fold(name) not in taken
+            ):
                 domain = self.drafts.domain(name)
                 if isinstance(domain, Listed) and (costs := own_costs(all_values(domain), uses[0].notation)):
                     self.model.costs[name] = {name: costs}
+
+
+def _is_settled(field: Field) -> bool:
+    """Whether the only column of a variable is as it will stay."""
+    return field.column.values.dtype != object and not (
+        field.extents or field.use.declares or field.use.reading.type
+    )
 
 
 def _is_listed(scope: list[str], rows: Rows, solution: Solution) -> bool:

@@ -14,6 +14,8 @@ from relcsp.model.arrays import Array
 def blocks_of(grid: Grid, names: Collection[str]) -> list[Area]:
     """`names` are the folded headers of the input, by which a further table shows where it begins."""
     filled = grid.codes != 0
+    if not grid.tables and len(_runs(filled.any(axis=0))) < 2 and len(_runs(filled.any(axis=1))) < 2:
+        return []
     found = []
     for table in grid.tables:
         if filled[table[:2]].any():

@@ -10,6 +10,7 @@ import numpy as np
 from relcsp.formats.tables.amounts import amount_of, is_unit
 from relcsp.formats.tables.grid import Grid, cell_name
 from relcsp.formats.tables.marks import DASHES, mark_text
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.sheet import Cells, Sheet
 from relcsp.formats.tables.understanding import Choice, TableReading
 from relcsp.formats.tables.words import fold, readings_of
@@ -20,10 +21,10 @@ from relcsp.model.arrays import Array
 ROW_KINDS = ("units", "repeats", "totals", "captions", "struck")
 
 _TOTAL = r"(?:grand |sub[- ]?)?totals?|sum|(?:gesamt|zwischen)?summe|gesamt|totaal|totale|average|avg\.?"
-TOTAL_LABEL = re.compile(rf"(?i)(?:{_TOTAL})(?: ?\(.*\))?:?")
-NAMED_TOTAL = re.compile(rf"(?i)(?:{_TOTAL}):? .{{1,40}}|.{{1,40}} (?:{_TOTAL}):?")
-_CAPTION = re.compile(r"(?is)(?:[#*†]|//|(?:notes?|source|key|legend|nb)\b).+|.+:|.{1,3} ?= ?\w.*")
-_UNITS_LABEL = re.compile(r"(?i)[(\[]?(?:units?|uom|text|n/a|)[)\]]?:?")
+TOTAL_LABEL = pattern(rf"(?i)(?:{_TOTAL})(?: ?\(.*\))?:?")
+NAMED_TOTAL = pattern(rf"(?i)(?:{_TOTAL}):? .{{1,40}}|.{{1,40}} (?:{_TOTAL}):?")
+_CAPTION = pattern(r"(?is)(?:[#*†]|//|(?:notes?|source|key|legend|nb)\b).+|.+:|.{1,3} ?= ?\w.*")
+_UNITS_LABEL = pattern(r"(?i)[(\[]?(?:units?|uom|text|n/a|)[)\]]?:?")
 _NOTHING = np.zeros(0, np.int64)
 
 
@@ -159,10 +160,7 @@ class Body:
         self.require_results(
             reading, [*self.header, *rows.tolist()] if self._has_formulas else [], used, header
         )
-        columns = []
-        for column in used:
-            limits.check()
-            columns.append(Cells.of(self.grid.texts, body[:, column], body[:, column] == 0))
+        columns = Cells.of_columns(self.grid.texts, body if len(used) == body.shape[1] else body[:, used])
         title = " ".join(
             text for row in range(min(self.header, default=0))[-5:] for text in self.grid.row(row)
         )

@@ -21,6 +21,7 @@ from relcsp.model.errors import InputError
 _DELIMITERS = "\t;,"
 # From this many characters on, Arrow's parser repays its import.
 _LARGE = 2**21
+_MOST_COLUMNS = 1000
 _SAMPLE = 2**16
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n]) *"(?:[^"]|"")*+(?:"|\Z)')
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
@@ -66,7 +67,9 @@ def read_grid(text: str, where: str, options: Options, tabs_expected: bool = Fal
     if declared := re.match(r'(?i)"?sep=([^"\n])"?[,;\t]*(?=\n)', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = delimiter or _sniff(text[:_SAMPLE], tabs_expected)
-    if len(text) > _LARGE and (grid := _regular_grid(text, delimiter, where)):
+    # Arrow's parser has a cost for each column.
+    is_long = len(text) > _LARGE and text.count(delimiter, 0, text.find("\n")) < _MOST_COLUMNS
+    if is_long and (grid := _regular_grid(text, delimiter, where)):
         return grid
     return Grid.of(itertools.chain.from_iterable(_records(text, delimiter, where)), where, delimiter)
 

@@ -1,11 +1,11 @@
 """A sheet's column with its sets, wildcards and empty cells worked out, but its values still as spelled."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import Extent, Phrasing
 from relcsp.formats.tables.sheet import positions, recoded
 from relcsp.formats.tables.uses import Use
@@ -16,10 +16,10 @@ from relcsp.model.errors import InputError
 from relcsp.model.rows import Column
 from relcsp.model.values import kind_of
 
-_INTEGERS = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17}),)*+")
+_INTEGERS = pattern(r"(?:(?:0|-?[1-9][0-9]{0,17}),)*+")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Field:
     """The column's values are numbers, Booleans, plain texts or `Word`s.
 
@@ -60,13 +60,13 @@ class Field:
 
 def field_of(use: Use) -> Field:
     (filled, empty), reading = use.cells, use.reading
-    phrased = any((reading.ranges, reading.lists, reading.exceptions, reading.any, reading.unit))
+    phrased = reading.ranges or reading.lists or reading.exceptions or reading.any or reading.unit
     if filled.values.dtype != object:
         field = Field(use, filled, {})
     elif not filled.sets and (phrased or reading.type == "numbers"):
         field = _parsed(use)
-    elif use.sheet.typed_in and _are_integers(filled.values.tolist()):
-        field = Field(use, replace(filled, values=filled.values.astype(np.int64)), {})
+    elif use.sheet.typed_in and (integers := _integers(filled.values)) is not None:
+        field = Field(use, Column(integers, filled.cells, filled.sets), {})
     elif all_plain(filled.values.tolist()):
         field = Field(use, filled, {})
     elif not use.sheet.typed_in:
@@ -78,8 +78,10 @@ def field_of(use: Use) -> Field:
     return field if empty is None else replace(field, column=_filled_in(field, empty))
 
 
-def _are_integers(texts: list[str]) -> bool:
-    return bool(_INTEGERS.fullmatch(joined := ",".join([*texts, ""]))) and joined.count(",") == len(texts)
+def _integers(texts: Array) -> Array | None:
+    joined = ",".join([*texts.tolist(), ""])
+    are_integers = _INTEGERS.fullmatch(joined) and joined.count(",") == len(texts)
+    return texts.astype(np.int64) if are_integers else None
 
 
 def _parsed(use: Use) -> Field:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relcsp.formats.tables.words import trimmed
+from relcsp.formats.tables.words import all_trimmed
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, spans
 
-_BATCH = 512
+_BATCH, _CELLS_AT_ONCE = 512, 2**19
 
 
 def _numbering() -> dict[Any, int]:
@@ -51,7 +51,9 @@ class Grid:
         """From rows of any lengths. The work for each cell is done inside `map` and NumPy."""
         known = _numbering()
         batches, height, width, rows = [], 0, 0, iter(rows)
-        while batch := list(itertools.islice(rows, _BATCH)):
+        while batch := list(
+            itertools.islice(rows, min(_BATCH, _CELLS_AT_ONCE // (width + 1) + 1) if height else 1)
+        ):
             lengths = np.fromiter(map(len, batch), np.int64, len(batch))
             cells = map(known.__getitem__, itertools.chain.from_iterable(batch))
             batches.append(
@@ -60,13 +62,12 @@ class Grid:
             height, width = height + len(batch), max(width, int(lengths.max()))
             limits.report("reading", height)
             limits.reserve(8 * height * width, f"reading {where}")
-        distinct: dict[str, int] = {}
-        bare = np.array(
-            [distinct.setdefault(trimmed(spell(t)), len(distinct)) for t in known], code_type(len(known))
-        )
-        codes = np.zeros((height, width), bare.dtype, order="F")
-        for start, (lengths, flat) in zip(range(0, height, _BATCH), batches, strict=True):
-            block = codes[start : start + _BATCH]
+        distinct = _numbering()
+        texts = all_trimmed([key if type(key) is str else spell(key) for key in known])
+        bare = np.fromiter(map(distinct.__getitem__, texts), code_type(len(known)), len(known))
+        codes, start = np.zeros((height, width), bare.dtype, order="F"), 0
+        for lengths, flat in batches:
+            block, start = codes[start : start + len(lengths)], start + len(lengths)
             if lengths.min() == width:
                 block[:] = bare[flat].reshape(block.shape)
             else:
@@ -77,7 +78,7 @@ class Grid:
     def of_columns(columns: list[tuple[list[str], Array]], where: str, delimiter: str) -> "Grid":
         """From each column's distinct texts, and which of them each row has."""
         known = _numbering()
-        lookups = [list(map(known.__getitem__, map(trimmed, texts))) for texts, _ in columns]
+        lookups = [list(map(known.__getitem__, all_trimmed(texts))) for texts, _ in columns]
         kind = code_type(len(known))
         codes = [np.array(lookup, kind)[picks] for lookup, (_, picks) in zip(lookups, columns, strict=True)]
         return Grid(where, np.array(list(known), object), np.array(codes).T, delimiter)

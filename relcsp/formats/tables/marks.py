@@ -1,9 +1,9 @@
 """The signs and words that people put in the cells of a matrix, and in a column that switches rows off."""
 
 import enum
-import re
 from collections.abc import Collection
 
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.words import fold
 
 
@@ -30,7 +30,7 @@ NO_WORDS = _words(
 OPTIONAL = _words("o, opt, opt., option, optional, ○, ◯, □, ⚪, ◦")
 STANDARD = _words("s, std, std., standard, incl, incl., inc, included, serie, series")
 _ALL = CROSSES | DASHES | TICKS | _BULLETS | YES_WORDS | NO_WORDS | OPTIONAL | STANDARD
-_FOOTNOTE = re.compile(r"(?<=[^\d\s])\s*(?:\*+|\(\w{1,2}\)|\d\)?)$")
+_FOOTNOTE = pattern(r"(?<=[^\d\s])\s*(?:\*+|\(\w{1,2}\)|\d\)?)$")
 
 
 def mark_text(text: str) -> str:
@@ -67,9 +67,7 @@ def usual_marks(texts: Collection[str]) -> dict[str, Mark]:
 
 _ON = YES_WORDS | TICKS | CROSSES | _words("on, active, enabled, live, approved, released, current, in use")
 _OFF = NO_WORDS | DASHES | _words("off, inactive, disabled, draft, obsolete, retired, deprecated, withdrawn")
-_SWITCH_NAMES = re.compile(
-    r"(?:is[ _]?)?(?:(active|enabled?|on|in use|use|apply|aktiv|actif|status)|(.+))\??"
-)
+_SWITCH_NAMES = pattern(r"(?:is[ _]?)?(?:(active|enabled?|on|in use|use|apply|aktiv|actif|status)|(.+))\??")
 _INVERSE_SWITCHES = _words("inactive, disabled, off, ignore, ignored, skip, obsolete, retired, deleted")
 
 

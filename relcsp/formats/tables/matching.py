@@ -46,6 +46,9 @@ def matched_columns(name: str, fields: Sequence[Field]) -> list[Column]:
 
 def matched_spellings(groups: Sequence[Spelled], options: Options) -> tuple[list[list[str]], bool]:
     """The first spelling of each word, and whether some that look alike had to be kept apart."""
+    lone = [word.text for word in groups[0].words if word.value is None] if len(groups) == 1 else None
+    if lone and len(lone) == len(groups[0].words) and "".join(lone).isascii() and all_unlike(lone):
+        return [lone], False
     keys = [[_key(word, options) for word in group.words] for group in groups]
     apart = {key for group, own in zip(groups, keys, strict=True) for key in _clashes(group, own, options)}
     first: dict[Hashable, tuple[Word, Spelled, int]] = {}

@@ -40,8 +40,11 @@ class Options:
         return replace(self, reading=reading, **own)
 
     def of_column(self, reading: ColumnReading) -> "Options":
-        own = {name: value for name in FLAGS[:4] if (value := getattr(reading, name)) is not None}
-        return replace(self, **own) if own else self
+        if reading.empty is None and not reading.given:
+            return self
+        return replace(
+            self, **{name: value for name in FLAGS[:4] if (value := getattr(reading, name)) is not None}
+        )
 
     def flags(self) -> dict[str, Any]:
         """Those that were given."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from relcsp.formats.tables.marks import Mark, is_absence, mark_text
 from relcsp.formats.tables.matrices import filled_down, marks_of, side_and_top, top_labels
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.sheet import spelled
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of
@@ -29,11 +30,11 @@ _RELATIONS = {
     "requires": r"req(?:uires?|uired|uirements?|\.)?|needs?|impl(?:y|ies)|depends on|prerequisites?|forces|"
     r"only(?: available)? with|must have|includes",
 }
-_RELATION = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _RELATIONS.items()))
+_RELATION = pattern("|".join(f"(?P<{name}>{words})" for name, words in _RELATIONS.items()))
 _LETTERS = {"e": "excludes", "r": "requires"}
-_EITHER = re.compile(r"(?i)\s+or\s+|\s*\|\s*|\s+/\s+")
-_BOTH = re.compile(r"(?i)\s+(?:and|\+|&)\s+")
-_EACH = re.compile(r"\s*[,;\n]\s*")
+_EITHER = pattern(r"(?i)\s+or\s+|\s*\|\s*|\s+/\s+")
+_BOTH = pattern(r"(?i)\s+(?:and|\+|&)\s+")
+_EACH = pattern(r"\s*[,;\n]\s*")
 _MOST_VALUES = 10**5
 
 

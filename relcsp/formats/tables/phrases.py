@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from relcsp.formats.tables.amounts import CURRENCY, UNIT, amount_of, unit_key
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.understanding import ColumnReading
 from relcsp.formats.tables.words import Notation, Origin, Word, fold, label_of, trimmed
 from relcsp.model.errors import InputError
@@ -21,12 +22,12 @@ _TO = r" ?(?:\.\.\.?|\u2026|[-\u2013\u2014~]|to|through|thru|bis) ?"
 _ABOVE = r"(>=|=>|≥|⩾|at least|from|min(?:\.|imum)?|>|over|above|more than|greater than) ?"
 _BELOW = r"(<=|=<|≤|⩽|at most|up to|max(?:\.|imum)?|<|under|below|less than) ?"
 _STRICT = {">", "over", "above", "more than", "greater than", "<", "under", "below", "less than"}
-_BETWEEN = re.compile(rf"(?i)(?:from )?{_END}{_TO}{_END}{_STEP}|between {_END} and {_END}")
-_BRACKETS = re.compile(rf"(?i)([\[(\]]) ?{_END} ?(?:\.\.|[,;]) ?{_END} ?([\])\[]){_STEP}")
-_BOTH_SIDES = re.compile(rf"(?i){_ABOVE}{_END} ?(?:[,;&]|and|to)? ?{_BELOW}{_END}")
-_FROM = re.compile(rf"(?i){_ABOVE}{_END}|{_END} ?(?:\+|\.\.|(?:or|and|&) (?:more|over|above|up|later|newer))")
-_UP_TO = re.compile(rf"(?i){_BELOW}{_END}|\.\.{_END}|{_END} (?:or|and|&) (?:less|fewer|under|below|earlier)")
-_EXCEPTION = re.compile(
+_BETWEEN = pattern(rf"(?i)(?:from )?{_END}{_TO}{_END}{_STEP}|between {_END} and {_END}")
+_BRACKETS = pattern(rf"(?i)([\[(\]]) ?{_END} ?(?:\.\.|[,;]) ?{_END} ?([\])\[]){_STEP}")
+_BOTH_SIDES = pattern(rf"(?i){_ABOVE}{_END} ?(?:[,;&]|and|to)? ?{_BELOW}{_END}")
+_FROM = pattern(rf"(?i){_ABOVE}{_END}|{_END} ?(?:\+|\.\.|(?:or|and|&) (?:more|over|above|up|later|newer))")
+_UP_TO = pattern(rf"(?i){_BELOW}{_END}|\.\.{_END}|{_END} (?:or|and|&) (?:less|fewer|under|below|earlier)")
+_EXCEPTION = pattern(
     r"(?is)(?:(<>|!=|≠|(?:all|any|anything|everything|\*)(?: \w+)?,? \(?(?:except(?: for)?|but|excluding|"
     r"other than)\b)"
     r"|not\b|except\b|excluding\b|other than\b|!):?\s*(.+)"
@@ -54,7 +55,7 @@ class Extent(NamedTuple):
 
 
 def span_of(text: str) -> Span | None:
-    if len(text) > 120:
+    if len(text) > 120 or text.isdigit() or not any(map(str.isdigit, text)):
         return None
     text = re.sub(" +", " ", text)
     if match := _BETWEEN.fullmatch(text):

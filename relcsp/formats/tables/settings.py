@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from relcsp.formats.source import read_text
 from relcsp.formats.tables.options import CHOICES, FLAGS
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.understanding import (
     Basis,
     ColumnReading,
@@ -30,7 +31,7 @@ TABLE_ROLES = ("allowed", "forbidden", "domains", "rules", "ignore")
 LAYOUTS = ("rows", "transposed", "lists", "matrix", "options", "option rows", "pairs", "square")
 COLUMN_ROLES = ("variable", "cost", "detail", "ignore", "lowest", "highest", "names", "values", "step")
 PAIR_ROLES = ("if", "excludes", "requires", "relation", "then")
-_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|(#.*)""")
+_STRING_OR_COMMENT = pattern(r""""(?:[^"\\]|\\.)*"|'[^']*'|(#.*)""")
 
 
 class _Kind(NamedTuple):

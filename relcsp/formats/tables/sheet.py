@@ -1,14 +1,17 @@
 """A table as its file holds it, before its cells are given a meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.rows import Column
 from relcsp.model.values import Value
+
+_MOST_ROWS_AT_ONCE = 1000
 
 
 class Cells(NamedTuple):
@@ -23,6 +26,19 @@ class Cells(NamedTuple):
         some = empty.any()
         used = Column.of(codes[~empty] if some else codes)
         return Cells(Column(values[used.values], used.cells), empty if some else None)
+
+    @staticmethod
+    def of_columns(texts: Array, codes: Array) -> "list[Cells]":
+        """From codes of the shape (rows, columns), where 0 is an empty cell. Short ones are done at once."""
+        if len(codes) > min(codes.shape[1], _MOST_ROWS_AT_ONCE) or not codes.all():
+            return [Cells.of(texts, column, column == 0) for column in _checked(codes.T)]
+        order = np.argsort(codes.T, axis=1, kind="stable")
+        ordered = np.take_along_axis(codes.T, order, axis=1)
+        fresh = np.diff(ordered, axis=1, prepend=ordered.dtype.type(0)) != 0
+        cells = np.empty(order.shape, code_type(len(codes) + 1))
+        np.put_along_axis(cells, order, fresh.cumsum(axis=1, dtype=cells.dtype) - 1, axis=1)
+        values, ends = texts[ordered[fresh]], [0, *fresh.sum(axis=1).cumsum().tolist()]
+        return [Cells(Column(values[ends[i] : ends[i + 1]], own)) for i, own in enumerate(_checked(cells))]
 
     @staticmethod
     def of_texts(texts: Sequence[str] | Array) -> "Cells":
@@ -86,6 +102,13 @@ class Sheet:
         """Another sheet of named columns of texts, whose rows came from these rows of this one."""
         header, cells = [name for name, _ in columns], [Cells.of_texts(texts) for _, texts in columns]
         return Sheet(self.where, header, cells, np.asarray(self.numbers)[rows], True, self.delimiter)
+
+
+def _checked(columns: Array) -> Iterator[Array]:
+    step = 2**14 // (columns.shape[1] + 64) + 1
+    for start in range(0, len(columns), step):
+        limits.check()
+        yield from columns[start : start + step]
 
 
 def spelled(value: Value) -> str:

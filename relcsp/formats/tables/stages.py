@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from relcsp.formats.tables.advice import advise
 from relcsp.formats.tables.assembly import Assembly, variables_of
 from relcsp.formats.tables.blocks import blocks_of, title_of
@@ -55,7 +57,6 @@ class Stages:
                 _doubt_hidden(source, grid)
         variables = variables_of(tables, self.options)
         for uses in variables.values():
-            limits.check()
             cells.guess_notation(uses, rules)
         self._take_stock([*tables, *pairs], variables)
         assembly = Assembly(tables, variables)
@@ -180,6 +181,8 @@ class Stages:
         return kept
 
     def _without_remarks(self, loaded: Loaded, rules: RuleText) -> Loaded:
+        if len(loaded) == 1:
+            return loaded
         headers = {
             s: roles.header_names(t) if isinstance(t, Grid) else set(map(fold, t.header))
             for s, t in loaded.items()
@@ -188,7 +191,7 @@ class Stages:
         shared = rules.names | _declared(loaded) | {name for name, count in counts.items() if count > 1}
         kept: Loaded = {}
         for source, table in loaded.items():
-            open_role = source.role == "allowed" and source.options.reading.role is None and len(loaded) > 1
+            open_role = source.role == "allowed" and source.options.reading.role is None
             if not (open_role and isinstance(table, Grid) and roles.is_about(source, table, shared)):
                 kept[source] = table
         if not kept:
@@ -210,12 +213,9 @@ class Stages:
         for delimiter in {sheet.delimiter for sheet in sheets.values()}:
             typed = [s for s in sheets.values() if s.typed_in and s.delimiter == delimiter]
             texts = (
-                own.filled.values.tolist()
-                for s in typed
-                for own in s.columns
-                if own.filled.values.dtype == object
+                [own.filled.values for own in s.columns if own.filled.values.dtype == object] for s in typed
             )
-            marks[delimiter] = evident_marks(texts)
+            marks[delimiter] = evident_marks(np.concatenate(own).tolist() for own in texts if own)
         return [
             Table(
                 s.name,
@@ -289,9 +289,10 @@ class Stages:
         for table in tables:
             shape = self.understanding.shapes.setdefault(table.reading, Shape({}, []))
             shape.rows.append(len(table.sheet.numbers))
+            settled = not table.reading.is_unsettled()
             for use in (*table.columns, *table.declared):
                 shape.columns[use.title] = names.get(use)
-                if use in names and not use.declares and not table.reading.is_unsettled():
+                if use in names and use.rows is None and settled:
                     use.reading.role = "variable"
         self.understanding.refuse(Basis.QUESTION)
 

@@ -45,10 +45,10 @@ class Table:
     def variables(self) -> "list[Use]":
         if self.reading.role == "domains":
             return self.declared
-        return [use for use in self.columns if use.role == "variable"]
+        return [use for use in self.columns if use.reading.role in (None, "variable")]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Use:
     table: Table
     sheet: Sheet
@@ -56,14 +56,14 @@ class Use:
     title: str
     # If it declares a variable's values: the rows of the table that do.
     rows: Array | None = None
+    reading: ColumnReading = field(init=False)
 
-    @cached_property
-    def reading(self) -> ColumnReading:
-        return self.table.reading.column(self.title)
+    def __post_init__(self) -> None:
+        self.reading = self.table.options.reading.column(self.title)
 
     @property
     def role(self) -> str:
-        return "variable" if self.declares else self.reading.role or "variable"
+        return "variable" if self.rows is not None else self.reading.role or "variable"
 
     @property
     def name(self) -> str:

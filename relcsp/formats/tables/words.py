@@ -3,9 +3,10 @@
 import enum
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import repeat
 
 from relcsp.model.errors import InputError
 
@@ -55,8 +56,14 @@ def trimmed(text: str) -> str:
     return text.strip(_PADDING)
 
 
+def all_trimmed(texts: Iterable[str]) -> Iterator[str]:
+    return map(str.strip, texts, repeat(_PADDING))
+
+
 def fold(text: str) -> str:
     """The same for texts that differ only in letter case, spacing or Unicode form."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     return " ".join(unicodedata.normalize("NFKC", trimmed(text)).casefold().split())
 
 
@@ -86,7 +93,7 @@ def label_of(text: str) -> str:
 def name_word(text: str, typed_in: bool, literal: bool) -> Word:
     if not typed_in:
         return Word(text, Origin.STORED)
-    if not literal and re.fullmatch(_QUOTED, text):
+    if not literal and text.startswith("'") and re.fullmatch(_QUOTED, text):
         return Word(text[1:-1].replace("''", "'"), Origin.QUOTED)
     return Word(unicodedata.normalize("NFC", text), Origin.TYPED)
 

@@ -15,7 +15,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from relcsp.formats.columns import scalar
 from relcsp.formats.source import plain_name, read_bytes
 from relcsp.formats.tables.grid import Area, Grid
-from relcsp.formats.tables.xlsx import Package
+from relcsp.formats.tables.xlsx import Package, has_cell_type
 from relcsp.model import limits
 from relcsp.model.errors import Error, InputError
 from relcsp.tabulation.bounds import InputLimits
@@ -42,7 +42,9 @@ class Workbook:
             sheet = self._sheet(name)
             top, left = sheet.start or (0, 0)
             limits.reserve(48 * (top + sheet.height) * (left + sheet.width), f"reading {where}")
-            grid = Grid.of(_rows(sheet), where, spell=_text)
+            rows = sheet.to_python(skip_empty_area=False)
+            may_have_booleans = not self.package or has_cell_type(xml, b"b")
+            grid = Grid.of(map(_without_booleans, rows) if may_have_booleans else rows, where, spell=_text)
             grid.hidden = name in self.hidden
             for (top, left), (bottom, right) in sheet.merged_cell_ranges or self.odf_merges.get(name, ()):
                 grid.merged.append(Area(slice(top, bottom + 1), slice(left, right + 1)))
@@ -88,10 +90,9 @@ def _within_limits(work: Callable[[], Any]) -> Any:
     return outcome.result()
 
 
-def _rows(sheet: Any) -> Iterator[list[Any]]:
-    """Booleans become text at once, since as keys True and 1.0 are the same."""
-    for row in sheet.to_python(skip_empty_area=False):
-        yield [_text(cell) if type(cell) is bool else cell for cell in row] if bool in map(type, row) else row
+def _without_booleans(row: list[Any]) -> list[Any]:
+    """They become text at once, since as keys True and 1.0 are the same."""
+    return [_text(cell) if type(cell) is bool else cell for cell in row] if bool in map(type, row) else row
 
 
 def _text(value: Any) -> str:

@@ -82,16 +82,20 @@ class Package:
                 limits.report("reading", len(chunks) * 2**23)
                 limits.reserve(len(chunks) * 2**24, f"reading {where}")
         xml = b"".join(chunks)
+        # What is around the cells has letters that would slow the searches for rare ones.
+        xml = xml[max(xml.find(b"sheetData"), 0) + 9 : xml.rfind(b"sheetData")]
         end = max(xml.rfind(tag) for tag in (b"v>", b"is>"))
         last = _ROW.match(xml, max(xml.rfind(b"row ", 0, end), 0))
         if (height := int(last[1]) if last else 1) > _MOST_ROWS:
             raise ValueError("a sheet has too many rows")
-        width = max((place_of(f"{far.decode()}1")[1] + 1 for far in set(_FAR_CELL.findall(xml))), default=4)
+        columns = set(_FAR_CELL.findall(xml)) if _has_two_capitals(xml) else ()
+        width = max((place_of(f"{letters.decode()}1")[1] + 1 for letters in columns), default=4)
         limits.reserve(_BYTES_PER_CELL * height * width, f"{where}, with {height:,} rows of {width:,} cells,")
         return xml
 
     def complete(self, grid: Grid, name: str, xml: bytes) -> None:
-        texts = {place: _result(cell) or "#N/A" for place, cell in _cells(xml, rb"""t=["']e["']""")}
+        errors = _cells(xml, rb"""t=["']e["']""") if has_cell_type(xml, b"e") else ()
+        texts = {place: _result(cell) or "#N/A" for place, cell in errors}
         formulas: dict[int, dict[Place, str | None]] = defaultdict(dict)
         for place, cell in _formula_cells(xml):
             # A formula whose result is the empty text stores nothing either.
@@ -160,6 +164,19 @@ def place_of(reference: str) -> Place:
     return row - 1, column - 1
 
 
+def has_cell_type(xml: bytes, letter: bytes) -> bool:
+    return letter in xml and (b'"%s"' % letter in xml or b"'%s'" % letter in xml)
+
+
+def _has_two_capitals(xml: bytes) -> bool:
+    """As the name of every column beyond Z has."""
+    for start in range(0, len(xml), 2**18):
+        capitals = np.frombuffer(xml[start : start + 2**18 + 1], np.uint8) - np.uint8(ord("A")) < 26
+        if (capitals[1:] & capitals[:-1]).any():
+            return True
+    return False
+
+
 def _styles(tree: ElementTree.Element) -> tuple[dict[int, str], list[int]]:
     """The formats that add zeros, by style, and the styles that strike text through."""
     patterns = _BUILT_IN_FORMATS | {
@@ -183,7 +200,7 @@ def _cells(xml: bytes, attribute: bytes) -> Iterator[tuple[Place, bytes]]:
 
 
 def _formula_cells(xml: bytes) -> Iterator[tuple[Place, bytes]]:
-    if not any(sign in xml for sign in (b"<f", b":f>", b":f ")):
+    if b"f" not in xml:
         return iter(())
     return _cells_at(xml, (xml.rfind(b"<", 0, found.start()) for found in _FORMULA.finditer(xml)))
 

@@ -8,12 +8,13 @@ import numpy as np
 from relcsp.formats.tables.guessing.evidence import GENERIC, Evidence, singular
 from relcsp.formats.tables.marks import Mark, is_absence, is_mark
 from relcsp.formats.tables.matrices import filled_down, marks_of, side_and_top, top_labels
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of
 from relcsp.model.errors import some_of
 
-_GROUPS = re.compile(
+_GROUPS = pattern(
     r"(?:option )?(?:categor(?:y|ie)|group|section|attribute|variable|feature|characteristic|type)s?"
 )
 Labels = list[tuple[str, str]]

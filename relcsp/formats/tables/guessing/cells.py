@@ -8,6 +8,7 @@ from relcsp.formats.tables.amounts import amount_of
 from relcsp.formats.tables.guessing.evidence import RuleText, singular, words_of
 from relcsp.formats.tables.guessing.names import kind_of_name
 from relcsp.formats.tables.marks import DASHES, is_absence
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import Span, excepted, span_of, split
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Use
@@ -17,21 +18,27 @@ from relcsp.model.errors import some_of
 from relcsp.model.versions import version_key
 
 # Only a text that has one of these can be more than a plain word or number.
-_NOTATION = re.compile(
+_NOTATION = pattern(
     r"(?i)[,;\n/<>=≤≥⩽⩾≠!\[\]()+&~\u2026\u2013\u2014$€£¥]|\.\.|\d ?-|^-+$|\.\d+[.0]|^[-+]?\d[\d.]* ?[^\d.]|"
     r"\b(?:or|and|not|except|excluding|other|all|alle|any|anything|every\w*|whatever|tous|don't|up|"
     r"under|over|"
     r"above|below|from|between|at|m(?:in|ax)(?:imum)?|less|more|greater)\b"
 )
-_MAY_HAVE_NOTATION = re.compile(r"[^\w\0]|\d[^\d\0]|(?i:\0(?:all|any|every|whatever|tous))")
-_ANY = re.compile(
+_SIGN = pattern(r"[^\w\0 .-]")
+_NUMBER_AND_MORE = pattern(r"\0(?:-|\.|\d++[^\0])")
+_WORD = pattern(
+    r"[\0 ](?:or|and|not|ex|other|all|any|every|whatever|tous|up|under|over|above|below|from|between|at|"
+    r"m[ia]|less|"
+    r"more|greater|v\d|eur|usd|gbp|chf)"
+)
+_ANY = pattern(
     r"[(<\[]?(?:(?:all|any|alle|tous|every)(?: (.+?))?|anything|everything|whatever|don't care)[)>\]]?"
 )
 _SEPARATORS = (",", ";", "\n", " or ")
 # Values have these in their names as often as lists have them between their values.
 _WEAK_SEPARATORS = ("/", " and ", "&", "+")
-_VERSIONS_NAME = re.compile(r"\b(?:versions?|ver|release|firmware)\b")
-_VERSION = re.compile(r"v?\d+(?:\.\d+)*(?:[.-]?[a-z]+\d*)?")
+_VERSIONS_NAME = pattern(r"\b(?:versions?|ver|release|firmware)\b")
+_VERSION = pattern(r"v?\d+(?:\.\d+)*(?:[.-]?[a-z]+\d*)?")
 _MOST_TO_WEIGH = 20_000
 
 
@@ -39,10 +46,9 @@ def guess_notation(uses: Sequence[Use], rules: RuleText) -> None:
     """`uses` are all the columns of one variable."""
     if uses[0].declares and not uses[0].sheet.typed_in and not uses[0].options.literal:
         _guess_stored_ranges(uses)
-    if not any(
-        _MAY_HAVE_NOTATION.search("\0" + "\0".join(use.cells.distinct())) for use in uses if _is_typed(use)
-    ):
+    if not any(map(_may_have_notation, uses)):
         return
+    limits.check()
     variable = _Variable(uses, rules)
     variable.guess_versions()
     variable.guess_unit()
@@ -60,6 +66,14 @@ def _guess_stored_ranges(uses: Sequence[Use]) -> None:
         labelled = (use.cells.distinct() for use in uses[1:] if use.cells.filled.values.dtype == object)
         if not any(".." in text for own in labelled for text in own):
             uses[0].reading.assume("ranges", True)
+
+
+def _may_have_notation(use: Use) -> bool:
+    """A quick test. Words and numbers have none, and neither have codes such as A-17 or p17."""
+    if not _is_typed(use) or "".join(texts := use.cells.distinct()).isdigit():
+        return False
+    lines = "\0".join(["", *texts]).lower()
+    return bool(_SIGN.search(lines) or _NUMBER_AND_MORE.search(lines) or _WORD.search(lines))
 
 
 def _is_typed(use: Use) -> bool:

@@ -11,6 +11,7 @@ from relcsp.formats.tables.guessing.evidence import Evidence, singular, words_of
 from relcsp.formats.tables.guessing.names import kind_of_name
 from relcsp.formats.tables.guessing.roles import is_ragged
 from relcsp.formats.tables.marks import is_absence
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use, determine, row_keys
@@ -18,10 +19,10 @@ from relcsp.formats.tables.words import fold, option
 from relcsp.model import limits
 from relcsp.model.errors import some_of
 
-_END = re.compile(
+_END = pattern(
     r"(?i)(min(?:imum)?|max(?:imum)?|from|to)\.?[\s_]+(.+)|(.+?)[\s_]+(min(?:imum)?|max(?:imum)?|from|to)\.?"
 )
-_QUALIFIED = re.compile(r"(?i)(?:allowed|available|possible|valid|compatible|permitted|supported)[\s_]+(.+)")
+_QUALIFIED = pattern(r"(?i)(?:allowed|available|possible|valid|compatible|permitted|supported)[\s_]+(.+)")
 _FEWEST_CATALOGUE_ROWS, _FEWEST_CATALOGUE_COLUMNS = 12, 4
 _VARIABLE = Choice("role", "variable", "it is a variable, which joins the tables that have it")
 _DETAIL = Choice("role", "detail", "it only travels with its row")
@@ -74,9 +75,11 @@ def _are_remarks(texts: list[str], use: Use) -> bool:
 
 def guess_names(table: Table, evidence: Evidence) -> None:
     """Columns that name another table's variable with a unit, a plural, or as the two ends of a range."""
+    if len(evidence.tables) == 1 and not evidence.rules.names:
+        return
     own = {use.key for use in table.columns}
     ends: dict[str, list[tuple[Use, str]]] = defaultdict(list)
-    for use in table.columns if len(evidence.tables) > 1 or evidence.rules.names else ():
+    for use in table.columns:
         if (
             use.reading.given
             or not table.sheet.typed_in

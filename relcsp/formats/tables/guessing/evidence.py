@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import split
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of, members_of
@@ -12,12 +13,12 @@ from relcsp.model import limits
 
 _MOST_LABELS = 5000
 # Names for columns that may hold the values of any variables.
-GENERIC = re.compile(
+GENERIC = pattern(
     r"(?:(?:if|then|first|second|other|with|source|target) )?"
     r"(?:option|feature|item|value|part|choice|equipment|extra|accessor(?:y|ie)|component|column|)s?"
     r"(?:[ _]?(?:[ab]|\d+|name))?"
 )
-_TOKEN = re.compile(
+_TOKEN = pattern(
     r"""--.*|'(?:[^'\n]|'')*'|\u2018[^\u2019\n]*\u2019|["\u201c]([^"\u201d\n]+)["\u201d]|([^\W\d]\w*)"""
 )
 _ORDER = r"(?:<(?!>)|(?<![<=])>|[-+*/]|between\b)"
@@ -55,19 +56,28 @@ class RuleText:
 class Evidence:
     def __init__(self, tables: Sequence[Table], rules: RuleText) -> None:
         self.tables, self.rules = tables, rules
-        self.uses: dict[str, list[Use]] = defaultdict(list)
-        for table in tables:
+        self._labels: dict[Use, frozenset[str]] = {}
+        self._declared = {use.key for table in tables for use in table.declared}
+
+    @cached_property
+    def _uses(self) -> dict[str, list[Use]]:
+        uses = defaultdict(list)
+        for table in self.tables:
             limits.check()
             for use in table.variables():
-                self.uses[use.key].append(use)
-        self._labels: dict[Use, frozenset[str]] = {}
+                uses[use.key].append(use)
+        return uses
+
+    def _is_alone(self, table: Table) -> bool:
+        return len(self.tables) == 1 and self.tables[0].reading is table.reading
 
     def elsewhere(self, name: str, table: Table) -> list[Use]:
         """The other tables' columns of this name."""
-        return [use for use in self.uses.get(fold(name), ()) if use.table.reading is not table.reading]
+        uses = () if self._is_alone(table) else self._uses.get(fold(name), ())
+        return [use for use in uses if use.table.reading is not table.reading]
 
     def is_declared(self, name: str) -> bool:
-        return any(use.declares for use in self.uses.get(fold(name), ()))
+        return bool(self._declared) and fold(name) in self._declared
 
     def is_variable(self, name: str, table: Table) -> bool:
         return bool(self.elsewhere(name, table)) or name in self.rules
@@ -90,7 +100,7 @@ class Evidence:
 
     def owners(self, label: str, table: Table) -> list[str]:
         """The variables that have this value in other tables. A declaration outweighs those."""
-        if len(self.tables) == 1 and self.tables[0].reading is table.reading:
+        if self._is_alone(table):
             return []
         uses = [
             use for use in self._by_label.get(label_of(label), ()) if use.table.reading is not table.reading
@@ -110,7 +120,7 @@ class Evidence:
     @cached_property
     def _by_label(self) -> dict[str, list[Use]]:
         found: dict[str, list[Use]] = defaultdict(list)
-        for uses in self.uses.values():
+        for uses in self._uses.values():
             for use in uses:
                 if len(use.cells.filled.values) <= _MOST_LABELS and use.index not in use.sheet.unnamed:
                     for label in self.labels(use):

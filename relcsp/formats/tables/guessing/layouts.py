@@ -14,20 +14,21 @@ from relcsp.formats.tables.guessing.names import kind_of_name
 from relcsp.formats.tables.marks import Mark, is_mark, mark_text, usual_marks, without_footnote
 from relcsp.formats.tables.matrices import MATRIX_LAYOUTS, marks_of, side_and_top
 from relcsp.formats.tables.pairs import relation_of
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of
 from relcsp.model.errors import some_of
 
-_SERIES = re.compile(
+_SERIES = pattern(
     r"[2-6]?x{0,3}[sl]|m|small|medium|large|one size|black|white|red|blue|green|yellow|gr[ae]y|silver|"
     r"gold|orange|"
     r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
 )
-_GRID_NAME = re.compile(r"\b(?:matrix|matrices|grid|chart|compatib\w+|availab\w+)\b")
-_ALLOWING = re.compile(r"\b(?:compatib\w+|allowed|valid|possible|combin\w+|availab\w+|fits?)\b")
-_PROPERTIES = re.compile(
+_GRID_NAME = pattern(r"\b(?:matrix|matrices|grid|chart|compatib\w+|availab\w+)\b")
+_ALLOWING = pattern(r"\b(?:compatib\w+|allowed|valid|possible|combin\w+|availab\w+|fits?)\b")
+_PROPERTIES = pattern(
     r"(?:measure(?:ment)?|attribute|propert(?:y|ie)|spec(?:ification)?|parameter|dimension)s?"
 )
 _MOST_MARKS, _MOST_COLUMNS = 16, 20_000

@@ -5,13 +5,14 @@ import re
 from relcsp.formats.tables.guessing.evidence import GENERIC, Evidence, words_of
 from relcsp.formats.tables.guessing.names import kind_of_name
 from relcsp.formats.tables.pairs import labels_in, relation_of
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use
 
-_REQUIRING = re.compile(
+_REQUIRING = pattern(
     r"\b(?:require[ds]?|requirements?|dependenc(?:y|ies)|prerequisites?|implications?|needs)\b"
 )
-_CLAUSE = re.compile(r"(?i)(if|when|then)[\s_:]+(.+)")
+_CLAUSE = pattern(r"(?i)(if|when|then)[\s_:]+(.+)")
 _MOST_COLUMNS, _MOST_SAMPLED = 12, 200
 
 

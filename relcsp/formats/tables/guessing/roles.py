@@ -12,6 +12,7 @@ from relcsp.formats.tables.guessing.frames import row_list
 from relcsp.formats.tables.guessing.names import is_remarks_name
 from relcsp.formats.tables.marks import is_mark, is_switch_name, switched_off
 from relcsp.formats.tables.pairs import relation_of
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.rule_files import is_rules_heading
 from relcsp.formats.tables.rule_sheets import RuleSheet, heading_row
@@ -20,24 +21,24 @@ from relcsp.formats.tables.understanding import Choice, TableReading
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of
 
-_FORBIDDING = re.compile(
+_FORBIDDING = pattern(
     r"\b(?:exclusions?|exclude[ds]?|incompatib\w+|conflicts?|forbid\w*|prohibit\w+|disallow\w*|banned|"
     r"illegal|"
     r"invalid|impossible|unavailable|unsupported|not (?:allowed|available|possible|compatible|valid|offered)|"
     r"no ?gos?|blacklist|deny ?list|ausschl\w+|verboten|interdit\w*)\b"
 )
-_MAYBE_FORBIDDING = re.compile(r"\b(?:restrictions?|exceptions?|blocked|discontinued|clash(?:es)?)\b")
-_RULES = re.compile(r"\b(?:rules?|constraints?|logic|regeln|règles)\b")
-_EXPRESSION = re.compile(
+_MAYBE_FORBIDDING = pattern(r"\b(?:restrictions?|exceptions?|blocked|discontinued|clash(?:es)?)\b")
+_RULES = pattern(r"\b(?:rules?|constraints?|logic|regeln|règles)\b")
+_EXPRESSION = pattern(
     r"""(?s)[\w)"'\u201d\u2019]\s*(?:[=<>]|!=)+\s*\S|\b(?:IN ?\(|BETWEEN |LIKE |NOT \w)|(?i:^if .+ then )"""
 )
-_ABOUT = re.compile(
+_ABOUT = pattern(
     r"(?:notes?|instructions?|cover(?: page| sheet)?|about|info(?:rmation)?|help|how to.*|legend|key|"
     r"contents|index|"
     r"intro(?:duction)?|change ?log|changes|(?:revision |version |change )?history|revisions?|to ?do|"
     r"glossary|read me.*)"
 )
-_LISTS = re.compile(
+_LISTS = pattern(
     r"(?:(?:value|pick|option|drop ?down|validation) ?)?(?:lists?|values|lookups?|drop ?downs?|domains)"
 )
 _COLUMN_NAMES = {
