@@ -1,7 +1,6 @@
 """How an input was understood."""
 
 import textwrap
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,17 +97,12 @@ def _variable_facts(name: str, domain: Domain, model: Model) -> dict[str, Any]:
 
 
 def _reading_facts(understanding: "Understanding") -> dict[str, Any]:
-    reasons: dict[tuple[str, ...], list[str]] = {}
-    doubts = []
-    for remark in understanding.remarks:
-        if remark.basis.value == "concluded":
-            reasons.setdefault(remark.about.key[:2], []).append(remark.text)
-        elif (
-            doubt := {"status": remark.basis.value, "text": remark.text, "lines": remark.lines()}
-        ) not in doubts[-9:]:
-            doubts.append(doubt)
+    remarks = {(r.text, *r.lines()): r for r in understanding.remarks if r.basis.value != "concluded"}
+    doubts = [{"status": r.basis.value, "text": r.text, "lines": r.lines()} for r in remarks.values()]
+    conclusions = understanding.conclusions()
     tables = [
-        _table_facts(t, understanding, reasons.get(t.key, [])) for t in understanding.tables.met.values()
+        _table_facts(table, understanding, [remark.within(table) for remark in conclusions.get(table, ())])
+        for table in understanding.tables.met.values()
     ]
     return {
         "settings": str(understanding.file),
@@ -132,7 +126,7 @@ def _table_facts(table: "TableReading", understanding: "Understanding", reasons:
         "rows": shape and sum(shape.rows),
         "settings": settings,
         "columns": columns,
-        "concluded": list(dict.fromkeys(reasons)),
+        "concluded": reasons,
     }
 
 
@@ -146,7 +140,7 @@ def _table_lines(table: dict[str, Any]) -> list[str]:
     if settings.get("layout") in ("pairs", "square"):
         role = "pairs of values"
     size = "" if table["rows"] is None else f" ({table['rows']:,})"
-    lines = [f"{Path(table['where']).name if ',' not in table['where'] else table['name']}: {role}{size}"]
+    lines = [f"{table['name']}: {role}{size}"]
     lines += _wrapped(_settings(settings), "  ")
     cells = []
     for column in table["columns"][:_MOST_LISTED]:
@@ -160,7 +154,7 @@ def _table_lines(table: dict[str, Any]) -> list[str]:
         )
     lines += [*_aligned(cells), *_more(table["columns"], "columns")]
     for reason in table["concluded"]:
-        lines += _wrapped(f"- {reason.removeprefix(table['where']).lstrip(',: ')}", "  ")
+        lines += _wrapped(f"- {reason}", "  ")
     return lines
 
 

@@ -5,6 +5,8 @@ import io
 import re
 import textwrap
 import warnings
+from pathlib import Path
+from typing import NamedTuple
 
 import openpyxl
 
@@ -65,3 +67,32 @@ def read_with_notes(path, *lines, **options):
 
 def offered_lines(message):
     return re.findall(r"(?m)^  (tables\..+)$", message)
+
+
+class Case(NamedTuple):
+    verdict: str
+    count: int | None
+    extremes: list
+    settings: list
+    others: dict
+    sheets: dict
+
+
+def cases():
+    found, shared = {}, {}
+    text = Path(__file__).with_name("untidy.txt").read_text(encoding="utf-8")
+    for block in text.split("\n#### ")[1:]:
+        title, verdict, count, extremes, body = re.match(
+            r"(?s)(.+?): (\w+) ?(\d*)(.*?)\n(.*)", block
+        ).groups()
+        sheets = {name: shared[name] for name in re.findall(r"(?m)^@ (.+)$", body)}
+        sheets |= sheets_of(re.sub(r"(?m)^(@|or|with) .*\n", "", body + "\n"))
+        shared = sheets | shared
+        others = {line: int(count) for line, count in re.findall(r"(?m)^or (.+) -> (\d+)$", body)}
+        extremes = re.findall(r"(cheapest|dearest) (\w+)=(\S+)", extremes)
+        settings = re.findall(r"(?m)^with (.+)$", body)
+        found[title] = Case(verdict, int(count) if count else None, extremes, settings, others, sheets)
+    return found
+
+
+CASES = cases()

@@ -1,9 +1,11 @@
 """Damaged files may be refused, but only with our own errors."""
 
 import io
+import math
 import os
 import random
 import zipfile
+from contextlib import suppress
 
 import duckdb
 import numpy as np
@@ -13,11 +15,14 @@ import pytest
 
 from relcsp.formats.reading import read_model
 from relcsp.formats.source import decode
-from relcsp.formats.tables import delimited
+from relcsp.formats.tables import delimited, understand
 from relcsp.formats.tables.options import Options
+from relcsp.formats.tables.settings import write_settings
 from relcsp.formats.tables.words import Notation, Origin, Word, all_plain, all_unlike, fold, stored_word
 from relcsp.model.coding import encode
 from relcsp.model.errors import Error
+from tests.formats.books import CASES, as_folder
+from tests.formats.cells import solutions_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::relcsp.model.errors.Note")
 
@@ -149,3 +154,39 @@ def test_the_quick_tests_on_text_are_cautious():
             )
             assert not all_unlike(texts) or len(set(map(fold, texts))) == len(texts)
     assert plain > 100
+
+
+def test_untidy_books_with_cells_out_of_place(tmp_path):
+    """Each guess meets what it does not expect. Whatever it concludes, the settings that pin it agree."""
+    rng, books = random.Random(6), [case.sheets for case in CASES.values()]
+    texts = sorted({cell for sheets in books for rows in sheets.values() for row in rows for cell in row})
+    for turn in range(250 * ROUNDS):
+        sheets = {name: [list(row) for row in rows] for name, rows in rng.choice(books).items()}
+        for _ in range(rng.randint(1, 3)):
+            rows = sheets[rng.choice(list(sheets))]
+            row, damage = rng.choice(rows), rng.random()
+            if damage < 0.15 and len(rows) > 1:
+                rows.remove(row)
+            elif damage < 0.25:
+                rows.insert(rng.randrange(len(rows)), rng.choice([[], list(row)]))
+            else:
+                column = rng.randrange(len(row) + 1)
+                row[column : column + 1] = [
+                    rng.choice(["", rng.choice(texts), rng.choice(rng.choice(rows) or [""])])
+                ]
+        (place := tmp_path / str(turn)).mkdir()
+        path = as_folder(sheets, place)
+        with suppress(Error):
+            outcome = understand(path, Options())
+            if isinstance(outcome.model, Error):
+                continue
+            write_settings(outcome.understanding)
+            again = understand(path, Options())
+            assert not isinstance(again.model, Error), (again.model, sheets)
+            assert not again.understanding.remarks, sheets
+            assert solutions_up_to(again.model) == solutions_up_to(outcome.model), sheets
+
+
+def solutions_up_to(model, most=10**5):
+    network, _ = encode(model)
+    return solutions_of(model) if math.prod(network.sizes) < most else network.sizes

@@ -1,44 +1,12 @@
 """Workbooks as people write them. `untidy.txt` has the cases, and each is read in both forms."""
 
-import re
 from decimal import Decimal
-from pathlib import Path
-from typing import NamedTuple
 
 import pytest
 
 from relcsp.cli.main import main
 from relcsp.model.errors import InputError
-from tests.formats.books import as_folder, as_workbook, offered_lines, read_with_notes, settings_of, sheets_of
-
-
-class Case(NamedTuple):
-    verdict: str
-    count: int | None
-    extremes: list
-    settings: list
-    others: dict
-    sheets: dict
-
-
-def cases():
-    found, shared = {}, {}
-    text = Path(__file__).with_name("untidy.txt").read_text(encoding="utf-8")
-    for block in text.split("\n#### ")[1:]:
-        title, verdict, count, extremes, body = re.match(
-            r"(?s)(.+?): (\w+) ?(\d*)(.*?)\n(.*)", block
-        ).groups()
-        sheets = {name: shared[name] for name in re.findall(r"(?m)^@ (.+)$", body)}
-        sheets |= sheets_of(re.sub(r"(?m)^(@|or|with) .*\n", "", body + "\n"))
-        shared = sheets | shared
-        others = {line: int(count) for line, count in re.findall(r"(?m)^or (.+) -> (\d+)$", body)}
-        extremes = re.findall(r"(cheapest|dearest) (\w+)=(\S+)", extremes)
-        settings = re.findall(r"(?m)^with (.+)$", body)
-        found[title] = Case(verdict, int(count) if count else None, extremes, settings, others, sheets)
-    return found
-
-
-CASES = cases()
+from tests.formats.books import CASES, as_folder, as_workbook, offered_lines, read_with_notes, settings_of
 
 
 def setting_in(line):

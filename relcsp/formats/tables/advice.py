@@ -6,6 +6,8 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from relcsp.formats.tables.drafts import Draft, Drafts
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.sheet import spelled
@@ -67,7 +69,7 @@ def advise(drafts: Drafts, variables: Mapping[str, Sequence[Use]], in_rules: Con
             continue
         limits.check()
         own = [_Use(use, by_table[use.table].columns[name]) for use in uses if not use.declares]
-        if any(_holds_ids(use.column) for use in own):
+        if any(_holds_ids(use.column) for use in own) or (not first.declares and _are_same_ids(own)):
             continue
         declared = drafts.domains[name] if uses[0].declares else None
         _unmatched_values(name, declared, own, uses[0].sheet.where)
@@ -80,6 +82,12 @@ def _holds_ids(column: Column) -> bool:
     if isinstance(column, FarColumn) and column.bounds:
         return True
     return column.kind == "numbers" and len(column.values) > _MOST_NUMBERS
+
+
+def _are_same_ids(uses: list[_Use]) -> bool:
+    first = uses[0].column.values
+    many = len(first) > _MOST_NUMBERS and not uses[0].use.forbidden
+    return many and all(np.array_equal(first, use.column.values) for use in uses[1:])
 
 
 def _unmatched_values(name: str, domain: Domain | None, uses: list[_Use], place: str) -> None:

@@ -13,7 +13,7 @@ from relcsp.formats.tables.amounts import is_cost_name
 from relcsp.formats.tables.asides import RowCosts, add_details, own_costs
 from relcsp.formats.tables.domains import ValueCosts, listed_domain
 from relcsp.formats.tables.drafts import Draft, Drafts
-from relcsp.formats.tables.fields import Field, field_of
+from relcsp.formats.tables.fields import Field, fields_of
 from relcsp.formats.tables.large import NeedsLoadingError, StandIn
 from relcsp.formats.tables.matching import Spelled, matched_columns, matched_spellings
 from relcsp.formats.tables.optional import add_absent_parts
@@ -55,7 +55,12 @@ def _names(uses: list[Use]) -> Spelled:
         use = uses[index]
         return use.where if use.declares else f"{use.sheet.where}, the header of column {use.index + 1}"
 
-    return Spelled([name_word(u.name, u.sheet.typed_in, u.table.options.literal) for u in uses], place)
+    return Spelled(
+        [name_word(u.name, u.sheet.typed_in, u.table.options.literal) for u in uses],
+        place,
+        lambda index: uses[index].reading,
+        True,
+    )
 
 
 class Assembly:
@@ -93,7 +98,7 @@ class Assembly:
 
     def _variable(self, name: str, uses: list[Use]) -> Domain | None:
         """Give each of its columns their values, and return its domain if that is declared."""
-        fields = list(map(field_of, uses))
+        fields = fields_of(uses)
         if len(uses) == 1 and _is_settled(fields[0]):
             self.columns[uses[0]] = name, fields[0].column
             return None
@@ -105,15 +110,18 @@ class Assembly:
         columns = matched_columns(name, fields)
         self._keep_spellings(name, fields, columns)
         domain: Domain | None = None
+        text = any(column.kind == "text" for column in columns)
         if declaration := fields[0] if uses[0].declares else None:
             domain = listed_domain(uses[0], columns[0])
             domain = (
-                extents.implied_domain(fields[:1], columns[:1], versions) if declaration.extents else domain
+                extents.implied_domain(fields[:1], columns[:1], versions, text)
+                if declaration.extents
+                else domain
             )
         if any(field.extents for field in fields):
             for use in uses if domain is None else ():
                 use.table.require_rows()
-            within = domain or extents.implied_domain(fields, columns, versions)
+            within = domain or extents.implied_domain(fields, columns, versions, text)
             columns = [
                 extents.resolved(*pair, within, versions) for pair in zip(fields, columns, strict=True)
             ]

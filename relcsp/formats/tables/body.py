@@ -157,6 +157,7 @@ class Body:
         levels = self._levels(used) if len(self.header) == 2 else None
         stated = _joined(levels) if levels else self._header_texts(-1, used)
         header = [name or f"column {column + 1}" for name, column in zip(stated, used, strict=True)]
+        repeated = _tell_apart(header)
         self.require_results(
             reading, [*self.header, *rows.tolist()] if self._has_formulas else [], used, header
         )
@@ -167,7 +168,16 @@ class Body:
         unnamed = frozenset(index for index, name in enumerate(stated) if not name)
         where, delimiter = self.grid.where, self.grid.delimiter
         return Sheet(
-            where, header, columns, rows + 1, True, delimiter, unnamed=unnamed, levels=levels, title=title
+            where,
+            header,
+            columns,
+            rows + 1,
+            True,
+            delimiter,
+            unnamed=unnamed,
+            repeated=repeated,
+            levels=levels,
+            title=title,
         )
 
     def require_results(
@@ -270,6 +280,18 @@ def _numbers(text: str) -> dict[str, float]:
     """The number with each decimal mark that the text allows."""
     amount = amount_of(text)
     return {mark: float(number) for mark, number in readings_of(amount.number).items()} if amount else {}
+
+
+def _tell_apart(header: list[str]) -> frozenset[int]:
+    """Number the names that repeat, and return their places."""
+    counts: Counter[str] = Counter()
+    repeated = []
+    for index, name in enumerate(header) if len(set(header)) < len(header) else ():
+        counts[name] += 1
+        if counts[name] > 1:
+            header[index] = f"{name} ({counts[name]})"
+            repeated.append(index)
+    return frozenset(repeated)
 
 
 def _joined(levels: list[tuple[str, str]]) -> list[str]:

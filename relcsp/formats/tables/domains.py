@@ -10,7 +10,7 @@ from relcsp.formats.tables.amounts import Cost, cost_of, costs_nothing, is_cost_
 from relcsp.formats.tables.matching import Spelled, matched_spellings
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.sheet import Cells
-from relcsp.formats.tables.understanding import Choice
+from relcsp.formats.tables.understanding import Choice, Reading
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import name_word, option
 from relcsp.model.arrays import Array
@@ -41,7 +41,12 @@ def declaring(table: Table) -> Table:
         sheet = replace(sheet, columns=columns)
     codes = _name_codes(names)
     words = [name_word(text, sheet.typed_in, table.options.literal) for text in names.cells.distinct()]
-    group = Spelled(words, lambda code: sheet.place(int((codes == code).argmax()), names.index))
+
+    def place(code: int) -> str:
+        return sheet.place(int((codes == code).argmax()), names.index)
+
+    # With --spellings merge, a name's other spellings need no remark.
+    group = Spelled(words, place, lambda _: Reading(), True)
     (titles,), _ = matched_spellings([group], table.options)
     typed = dict(zip(reversed(titles), reversed(names.cells.distinct()), strict=True))
     rows: dict[str, list[int]] = {}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -76,8 +77,12 @@ class _Interval(NamedTuple):
 
 
 def _interval(field: Field, index: int, span: Span) -> _Interval:
+    notation = field.use.notation
+    if notation.delimiter != ";" and not notation.evident_marks:  # 500-1,000 is hardly 500 to 1.
+        notation = replace(notation, evident_marks=".")
+
     def number(text: str | None) -> Decimal | None:
-        if text is None or (found := field.use.notation.number(text)) is not None:
+        if text is None or (found := notation.number(text)) is not None:
             return found if text else None
         raise InputError(
             f"{text!r} is not a number; if it has a unit, or is a version, say so in the settings"
@@ -99,7 +104,7 @@ def _interval(field: Field, index: int, span: Span) -> _Interval:
     return _Interval(low, high, span.low_open, span.high_open, step, whole)
 
 
-def implied_domain(fields: Sequence[Field], columns: Sequence[Column], versions: bool) -> Domain:
+def implied_domain(fields: Sequence[Field], columns: Sequence[Column], versions: bool, text: bool) -> Domain:
     """The values that the cells name, and those of their ranges unless one table lists all that are left."""
     named = [value for field, column in zip(fields, columns, strict=True) for value in _named(field, column)]
     listed = any(
@@ -115,14 +120,16 @@ def implied_domain(fields: Sequence[Field], columns: Sequence[Column], versions:
             fractions += members
         elif field.use.declares or not (named or any(map(_is_closed, _spans(fields)))):
             _ask_for_values(field, index, span)
-    integers = not fractions and all(type(value) is int and abs(value) < _FARTHEST for value in named)
+    integers = (
+        not text and not fractions and all(type(value) is int and abs(value) < _FARTHEST for value in named)
+    )
     if integers and (merged := united([*runs, *(range(value, value + 1) for value in named)])):
         return merged
     numbers = sorted(
         {*written_out(runs, f"listing the values of {fields[0].use.name!r}").tolist(), *fractions}
     )
-    if any(isinstance(value, str) for value in named):
-        spelled = {stored_word(text).value for text in named}
+    if text:
+        spelled = {stored_word(value).value for value in named}
         return Listed(
             np.array([*(str(n) for n in numbers if n not in spelled), *dict.fromkeys(named)], object)
         )

@@ -1,6 +1,6 @@
 """A sheet's column with its sets, wildcards and empty cells worked out, but its values still as spelled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import Extent, Phrasing
 from relcsp.formats.tables.sheet import positions, recoded
+from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Use
 from relcsp.formats.tables.words import Origin, Word, all_plain, stored_word
 from relcsp.model import limits
@@ -58,7 +59,16 @@ class Field:
         return self.use.sheet.place(row, self.use.index)
 
 
-def field_of(use: Use) -> Field:
+def fields_of(uses: Sequence[Use]) -> list[Field]:
+    """Of one variable. Tables that are joined on many ids mostly have the same: those are tested once."""
+    fields: list[Field] = []
+    for use in uses:
+        plain = [field.column.values for field in fields[:2] if field.kind == "text"]
+        fields.append(_field_of(use, any(np.array_equal(own, use.cells.filled.values) for own in plain)))
+    return fields
+
+
+def _field_of(use: Use, is_plain: bool) -> Field:
     (filled, empty), reading = use.cells, use.reading
     phrased = reading.ranges or reading.lists or reading.exceptions or reading.any or reading.unit
     if filled.values.dtype != object:
@@ -67,7 +77,7 @@ def field_of(use: Use) -> Field:
         field = _parsed(use)
     elif use.sheet.typed_in and (integers := _integers(filled.values)) is not None:
         field = Field(use, Column(integers, filled.cells, filled.sets), {})
-    elif all_plain(filled.values.tolist()):
+    elif is_plain or all_plain(filled.values.tolist()):
         field = Field(use, filled, {})
     elif not use.sheet.typed_in:
         field = Field(
@@ -89,14 +99,16 @@ def _parsed(use: Use) -> Field:
     words: dict[Word, int] = {}
     groups: list = []
     extents: dict[int, Extent] = {}
-    sets = 0
+    sets, faulty = 0, False
     for code, text in enumerate(use.cells.filled.values):
         if not code % 4096:
             limits.check()
         try:
             members, extent = phrasing.cell(text)
         except InputError as error:
-            raise InputError(f"{use.place(text)}: {error}") from None
+            if not faulty:
+                _ask(use, text, error)
+            members, extent, faulty = [Word(text, Origin.QUOTED)], None, True
         group = None if members is None else [words.setdefault(word, len(words)) for word in members]
         if extent is not None and group is not None:
             # Twice over, so that even one value stays a set.
@@ -106,10 +118,25 @@ def _parsed(use: Use) -> Field:
     return Field(use, recoded(np.array(list(words), object), groups, use.cells.filled.cells), extents)
 
 
+def _ask(use: Use, text: str, error: InputError) -> None:
+    """Reading goes on, so that one message has all that needs settling."""
+    if "--decimal" in str(error):
+        choices = [
+            Choice("decimal", ",", "it is a decimal comma"),
+            Choice("decimal", ".", "the decimal mark is a point"),
+        ]
+        choices += [Choice("lists", [","], "commas separate values")] * ("," in text)
+    elif use.reading.type == "numbers" or use.reading.unit:
+        choices = [Choice("type", "text", "the values are text")]
+    else:
+        choices = [Choice("literal", True, "the column's cells are text as they stand")]
+    use.reading.ask(f"{use.place(text)}: {error}", *choices)
+
+
 def _filled_in(field: Field, empty: Array) -> Column:
     """The sets keep their places."""
     column, meaning = field.column, field.use.options.empty
-    if meaning == "above":
+    if meaning == "above" and not empty[0]:
         field.use.table.require_rows()
         return replace(column, cells=column.cells[np.cumsum(~empty) - 1])
     count = len(column.values)

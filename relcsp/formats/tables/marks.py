@@ -1,6 +1,7 @@
 """The signs and words that people put in the cells of a matrix, and in a column that switches rows off."""
 
 import enum
+import re
 from collections.abc import Collection
 
 from relcsp.formats.tables.patterns import pattern
@@ -65,15 +66,36 @@ def usual_marks(texts: Collection[str]) -> dict[str, Mark]:
     }
 
 
-_ON = YES_WORDS | TICKS | CROSSES | _words("on, active, enabled, live, approved, released, current, in use")
-_OFF = NO_WORDS | DASHES | _words("off, inactive, disabled, draft, obsolete, retired, deprecated, withdrawn")
-_SWITCH_NAMES = pattern(r"(?:is[ _]?)?(?:(active|enabled?|on|in use|use|apply|aktiv|actif|status)|(.+))\??")
+_ON = (
+    YES_WORDS
+    | TICKS
+    | CROSSES
+    | OPTIONAL
+    | STANDARD
+    | _words("valid, supported, on, active, enabled, live, approved, released, current, in use")
+)
+_OFF = (
+    NO_WORDS
+    | DASHES
+    | _words(
+        "invalid, unsupported, not supported, off, inactive, disabled, draft, obsolete, retired, deprecated, "
+        "withdrawn"
+    )
+)
+_SWITCHES = _words(
+    "active, enabled, enable, on, in use, use, apply, status, aktiv, actif, allowed, available, "
+    "availability, "
+    "compatible, compatibility, valid, possible, supported, fits, ok"
+)
 _INVERSE_SWITCHES = _words("inactive, disabled, off, ignore, ignored, skip, obsolete, retired, deleted")
 
 
 def is_switch_name(name: str) -> bool:
-    match = _SWITCH_NAMES.fullmatch(fold(name).removesuffix("?"))
-    return bool(match and (match[1] or match[2] in _INVERSE_SWITCHES))
+    return _switch_word(name) in _SWITCHES or _switch_word(name) in _INVERSE_SWITCHES
+
+
+def _switch_word(name: str) -> str:
+    return re.sub(r"^is[ _]?|\s*\?$|\s*\(y(?:es)?/no?\)$", "", fold(name))
 
 
 def switched_off(name: str, texts: Collection[str]) -> set[str] | None:
@@ -85,6 +107,6 @@ def switched_off(name: str, texts: Collection[str]) -> set[str] | None:
     if not set(words.values()) <= _ON | _OFF:
         return None
     denied = {text for text, word in words.items() if word in _OFF}
-    if any(word in fold(name) for word in _INVERSE_SWITCHES):
+    if _switch_word(name) in _INVERSE_SWITCHES:
         return set(words) - denied
     return denied or ({""} if words else set())

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ from relcsp.formats.tables.fields import Field
 from relcsp.formats.tables.marks import is_absence
 from relcsp.formats.tables.options import Options
 from relcsp.formats.tables.sheet import positions as sets_of
-from relcsp.formats.tables.understanding import Choice
+from relcsp.formats.tables.understanding import Choice, Reading
 from relcsp.formats.tables.words import Origin, Word, all_unlike, fold, option
 from relcsp.model import limits
 from relcsp.model.arrays import code_type
-from relcsp.model.errors import InputError, note
+from relcsp.model.errors import InputError
 from relcsp.model.rows import Column
 from relcsp.model.values import Value, value_array
 
@@ -27,21 +27,33 @@ class Spelled(NamedTuple):
 
     words: list[Word]
     place: Callable[[int], str]
+    reading: Callable[[int], Reading]
+    are_names: bool = False
 
 
 def matched_columns(name: str, fields: Sequence[Field]) -> list[Column]:
     """A variable's columns with values of one kind. If it is declared, the first field does that."""
     kinds = {field.kind for field in fields} - {None}
-    settled = kinds == {"text"} and all_unlike(set().union(*(f.column.values.tolist() for f in fields)))
+    settled = kinds == {"text"} and all_unlike(_texts(fields))
     if settled or kinds <= {"numbers"} or kinds == {"Booleans"}:
         return [field.column for field in fields]
-    groups = [Spelled(field.words(), field.place) for field in fields]
+    groups = [_spelled(field) for field in fields]
     options = max((field.use.options for field in fields), key=lambda own: own.spellings or "")
     spellings, kept_apart = matched_spellings(groups, options)
     values: Sequence[Sequence[Value]] | None = None if kept_apart else _as_numbers(name, groups, fields)
     return [
         _with_values(field.column, given) for field, given in zip(fields, values or spellings, strict=True)
     ]
+
+
+def _texts(fields: Sequence[Field]) -> Collection[str]:
+    first, *others = (field.column.values for field in fields)
+    others = [own for own in others if not np.array_equal(own, first)]
+    return set(first.tolist()).union(*(own.tolist() for own in others)) if others else first.tolist()
+
+
+def _spelled(field: Field) -> Spelled:
+    return Spelled(field.words(), field.place, lambda _: field.use.reading)
 
 
 def matched_spellings(groups: Sequence[Spelled], options: Options) -> tuple[list[list[str]], bool]:
@@ -66,7 +78,10 @@ def matched_spellings(groups: Sequence[Spelled], options: Options) -> tuple[list
             if fresh and not _same_to_the_eye(word, model):
                 noted.add(word.text)
                 place = f"{group.place(position)}: {word.text!r}"
-                note(f"{place} is read as {model.text!r}, as it is spelled in {source.place(index)}")
+                text = f"{place} is read as {model.text!r}, as it is spelled in {source.place(index)}"
+                group.reading(position).conclude(
+                    *(("name", model.text) if group.are_names else ("spellings", "merge")), text
+                )
         result.append(texts)
     return result, bool(apart)
 
@@ -99,12 +114,22 @@ def _clashes(group: Spelled, keys: list[Hashable], options: Options) -> set[Hash
         if options.spellings == "keep" or word.origin is Origin.STORED:
             apart.add(key)
         elif not _same_to_the_eye(word, other):
-            raise InputError(
-                f"{group.place(position)}: {word.text!r} is also spelled {other.text!r}, in "
-                f"{group.place(earlier)}. Use one spelling, or choose {option('spellings', 'merge')} if they "
-                f"are the same, {option('spellings', 'keep')} if they differ"
-            )
+            if not apart:
+                _ask_about_spellings(group, position, earlier, word.value is not None)
+            apart.add(key)
     return apart
+
+
+def _ask_about_spellings(group: Spelled, position: int, earlier: int, numbers: bool) -> None:
+    text = (
+        f"{group.place(position)}: {group.words[position].text!r} is also spelled "
+        f"{group.words[earlier].text!r}, in {group.place(earlier)}. Use one spelling, or choose "
+        f"{option('spellings', 'merge')} if they are the same, {option('spellings', 'keep')} if they differ"
+    )
+    if group.are_names:
+        raise InputError(text)
+    choices = [Choice("spellings", "merge", "they are the same"), Choice("spellings", "keep", "they differ")]
+    group.reading(position).ask(text, *choices, *[Choice("type", "versions", "they are versions")] * numbers)
 
 
 def _as_numbers(name: str, groups: Sequence[Spelled], fields: Sequence[Field]) -> list[list[Value]] | None:
@@ -139,9 +164,7 @@ def _doubt_stray_text(name: str, groups: Sequence[Spelled], fields: Sequence[Fie
     strays = {word.text: (field, position) for word, field, position in typed if word.value is None}
     if len(strays) == 1 and len(typed) > 2 and any(word.value is not None for word, _, _ in typed):
         ((text, (field, position)),) = strays.items()
-        if not is_absence(text) and not any(
-            remark.about is field.use.reading for remark in field.use.reading.remarks
-        ):
+        if not is_absence(text) and field.use.reading.ranges is None:
             field.use.reading.doubt(
                 f"{field.place(position)}: {text!r} is not a number, so all the values of {name!r} are text",
                 Choice("labels", [text], "it is a value like the others"),

@@ -53,7 +53,7 @@ def switched_on(table: Table) -> Table:
     switch.reading.role = "ignore"
     rows = np.flatnonzero([text not in off for text in texts])
     kept = sheet.recast([(use.title, use.cells.texts()[rows]) for use in table.columns], rows)
-    return table.recast(replace(kept, unnamed=sheet.unnamed, levels=sheet.levels, title=sheet.title))
+    return table.recast(replace(sheet, columns=kept.columns, numbers=kept.numbers, typed_in=True))
 
 
 def filled_down(texts: Array) -> Array:
@@ -77,7 +77,7 @@ def top_labels(table: Table, side: Sequence[Use], top: Sequence[Use]) -> list[tu
         if len(top) != len(table.sheet.numbers):
             raise InputError(f"{table.sheet.where} has no header, so as a matrix it must be square")
         return [("", text) for text in side[0].cells.texts()]
-    return [table.sheet.levels[use.index] if table.sheet.levels else ("", use.title) for use in top]
+    return [table.sheet.labels(use.index) for use in top]
 
 
 def marks_of(table: Table, texts: set[str]) -> dict[str, Mark]:

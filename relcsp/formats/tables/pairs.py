@@ -12,12 +12,12 @@ from relcsp.formats.tables.matrices import filled_down, marks_of, side_and_top, 
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.sheet import spelled
 from relcsp.formats.tables.uses import Table, Use
-from relcsp.formats.tables.words import fold, label_of
+from relcsp.formats.tables.words import fold, label_of, stored_word
 from relcsp.model import coding, limits
 from relcsp.model.declarations import Model, Place
 from relcsp.model.errors import InputError, suggestion
 from relcsp.model.rows import Rows
-from relcsp.model.values import Value, all_values, domain_of
+from relcsp.model.values import Domain, Value, all_values, domain_of
 
 PAIR_LAYOUTS = ("pairs", "square")
 
@@ -61,21 +61,28 @@ class _Term(NamedTuple):
     values: frozenset[Value]
 
 
+# By a condition and a variable: the values that it may then have, and the first row that says so.
+_Required = dict[tuple[tuple[_Term, ...], str], tuple[frozenset[Value], int]]
+
+
+def _require(required: _Required, condition: tuple[_Term, ...], terms: list[_Term], row: int) -> None:
+    """What a condition requires of one variable, in any rows, are alternatives."""
+    values, first = required.get(key := (condition, terms[0].name), (frozenset(), row))
+    required[key] = values.union(*(term.values for term in terms)), first
+
+
 class Pairs:
     """Adds each pair as a forbidden row, to a model that has all its other tables."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        domains = coding.domains(model).items()
-        self.values = {
-            n: all_values(d).tolist() for n, d in domains if n not in model.hidden and d.size <= _MOST_VALUES
-        }
-        self.names = {fold(name): name for name in self.values}
+        self.values: dict[str, list[Value]] = {}
+        # The variables by their folded names, and by the labels of their values.
+        self.names: dict[str, str] = {}
         self.owners: dict[str, dict[str, Value]] = defaultdict(dict)
-        for name, values in self.values.items():
-            limits.check()
-            for value in values:
-                self.owners[label_of(spelled(value))][name] = value
+        for name, domain in coding.domains(model).items():
+            if name not in model.hidden and domain.size <= _MOST_VALUES:
+                self._learn(name, domain)
 
     def add(self, table: Table) -> None:
         by_scope: dict[tuple[str, ...], dict[tuple, int]] = defaultdict(dict)
@@ -103,8 +110,7 @@ class Pairs:
             raise InputError(
                 f'{table.sheet.where} lists pairs, so it needs columns whose roles are "if" and "excludes"'
             )
-        # What one value requires of one variable, in any rows, are alternatives.
-        required: dict[tuple[tuple[_Term, ...], str], tuple[frozenset[Value], int]] = {}
+        required: _Required = {}
 
         def terms(use: Use, row: int, joiner: re.Pattern[str]) -> list[list[_Term]]:
             before = table.columns[use.index - 1]
@@ -135,57 +141,77 @@ class Pairs:
                     elif len({term.name for term in target}) > 1:
                         yield [*condition, *map(self._negated, target)], row
                     else:
-                        values, first = required.get(key := (condition, target[0].name), (frozenset(), row))
-                        required[key] = values.union(*(term.values for term in target)), first
-        for (condition, name), (values, row) in required.items():
-            yield [*condition, self._negated(_Term(name, values))], row
+                        _require(required, condition, target, row)
+        yield from self._unmet(required)
 
     def _square(self, table: Table) -> Iterator[tuple[list[_Term], int]]:
-        side, top = side_and_top(table)
-        keys = [use for use in side if use.role == "variable"] or side
-        uppers = filled_down(keys[-2].cells.texts()) if keys[1:] else [""] * len(table.sheet.numbers)
+        top = side_and_top(table)[1]
+        down, across = self._axes(table)
         cells = [use.cells.texts() for use in top]
         marks = marks_of(table, {text for use in top for text in use.cells.distinct()})
-        try:
-            down = [
-                self._term(label, upper, table)
-                for upper, label in zip(uppers, keys[-1].cells.texts(), strict=True)
-            ]
-            across = [self._term(label, upper, table) for upper, label in top_labels(table, side, top)]
-        except InputError as error:
-            raise InputError(f"{table.sheet.where}: {error}") from None
+        # Whether each pair goes together, if any cell says, and the row that does.
         marked: dict[frozenset[_Term], tuple[bool | None, int]] = {}
-        required: dict[tuple[_Term, str], tuple[frozenset[Value], int]] = {}
+        required: _Required = {}
         for (row, first), (column, second) in itertools.product(enumerate(down), enumerate(across)):
             limits.check()
-            text, pair = cells[column][row], frozenset((first, second))
             if first.name == second.name:
                 continue
+            text, pair = cells[column][row], frozenset((first, second))
             if (relation := None if text in marks else relation_of(text)) is None and text not in marks:
                 raise InputError(f"{table.sheet.place(row, top[column].index)}: {text!r} is no mark")
             if relation == "requires":
-                values, at = required.get((first, second.name), (frozenset(), row))
-                required[first, second.name] = values | second.values, at
+                _require(required, (first,), [second], row)
             says = self._fits(table, text, marks) if relation is None else relation == "requires"
             earlier, at = marked.get(pair, (None, row))
             if None not in (says, earlier) and says != earlier:
                 place = table.sheet.place(row, top[column].index)
                 raise InputError(f"{place} contradicts the same pair in row {table.sheet.numbers[at]}")
             marked[pair] = (earlier, at) if says is None else (says, row)
-        # An empty cell is a no only where the marks say yes, and only for two variables that they speak of.
-        allowing = table.reading.role != "forbidden" and not required
-        blocks = {_names(pair) for pair, (says, _) in marked.items() if says}
-        blocks -= {_names(pair) for pair, (says, _) in marked.items() if says is False}
-        options_only = all(len(self.values[term.name]) == 2 for term in down) and len(set(down)) == len(
-            _names(down)
+        # An empty cell is a no only where all marks say yes: between two variables, or among all options.
+        yes, no = (
+            {_names(p) for p, (says, _) in marked.items() if says is wanted} for wanted in (True, False)
         )
-        refused = any(says is False for says, _ in marked.values())
+        only_options = len(_names(down)) == len(down)
+        blanks_deny = table.reading.role != "forbidden" and not required
         for pair, (says, row) in marked.items():
-            implied = allowing and (_names(pair) in blocks or (options_only and not refused))
-            if says is False or (says is None and implied):
+            denied = not no if only_options else _names(pair) in yes and _names(pair) not in no
+            if says is False or (says is None and blanks_deny and denied):
                 yield list(pair), row
-        for (first, name), (values, row) in required.items():
-            yield [first, self._negated(_Term(name, values))], row
+        yield from self._unmet(required)
+
+    def _axes(self, table: Table) -> tuple[list[_Term], list[_Term]]:
+        """A square grid may bring variables of its own, each with its labels."""
+        side, top = side_and_top(table)
+        groups = table.reading.down if isinstance(table.reading.down, dict) else {}
+        for name, labels in groups.items():
+            if self._name(name) is None:
+                numbers = [stored_word(label).value for label in labels]
+                self._declare(name, labels if None in numbers else numbers)
+        owners = {label: name for name, labels in groups.items() for label in labels}
+        keys = [use for use in side if use.role == "variable"] or side
+        uppers = filled_down(keys[-2].cells.texts()) if keys[1:] else [""] * len(table.sheet.numbers)
+        axes = (zip(uppers, keys[-1].cells.texts(), strict=True), top_labels(table, side, top))
+        try:
+            down, across = (
+                [self._term(own, upper or owners.get(own, ""), table) for upper, own in axis] for axis in axes
+            )
+        except InputError as error:
+            raise InputError(f"{table.sheet.where}: {error}") from None
+        return down, across
+
+    def _unmet(self, required: _Required) -> Iterator[tuple[list[_Term], int]]:
+        for (condition, name), (values, row) in required.items():
+            yield [*condition, self._negated(_Term(name, values))], row
+
+    def _declare(self, name: str, values: Sequence[Value | None]) -> None:
+        self.model.declare(name, domain := domain_of(values, name))
+        self._learn(name, domain)
+
+    def _learn(self, name: str, domain: Domain) -> None:
+        limits.check()
+        self.values[name], self.names[fold(name)] = all_values(domain).tolist(), name
+        for value in self.values[name]:
+            self.owners[label_of(spelled(value))][name] = value
 
     @staticmethod
     def _fits(table: Table, text: str, marks: dict[str, Mark]) -> bool | None:
@@ -253,8 +279,7 @@ class Pairs:
                 f"; if it is an option that is chosen or not, set {table.reading.line('new_options', True)}"
             )
             raise InputError(f"no variable has the value {label!r}{hint or option}")
-        self.model.declare(label, domain_of([False, True], label))
-        self.values[label], self.names[fold(label)] = [False, True], label
+        self._declare(label, [False, True])
         return _Term(label, frozenset([True]))
 
     def _negated(self, term: _Term) -> _Term:

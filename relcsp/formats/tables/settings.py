@@ -216,10 +216,11 @@ def _settings_text(understanding: Understanding) -> str:
     ]
     for reading in understanding.readings():
         if isinstance(reading, TableReading):
+            table = reading
             lines += ["", *_comment(f"--- {reading.key[-1]} ---")]
         for name, value in [*reading.settings().items(), ("", None)]:
             for remark in remarks.get((reading, name), ()):
-                lines += _reason(remark)
+                lines += _reason(remark, table)
             usual = (
                 name == "header"
                 and value == [1]
@@ -231,12 +232,13 @@ def _settings_text(understanding: Understanding) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _reason(remark: Remark) -> list[str]:
+def _reason(remark: Remark, table: Reading) -> list[str]:
+    text = remark.within(table)
     if remark.basis is Basis.EVIDENCE:
-        return _comment(remark.text)
+        return _comment(text)
     others = remark.lines()[remark.basis is Basis.DOUBT :]
     offer = "" if not others else " Otherwise:" if remark.basis is Basis.DOUBT else " Choose one:"
-    text = f"{remark.basis.value.upper()}: {remark.text}{'.' * (remark.text[-1] != '?')}{offer}"
+    text = f"{remark.basis.value.upper()}: {text}{'.' * (text[-1] != '?')}{offer}"
     return [*_comment(text), *(f"## {_printable(line)}" for line in others)]
 
 

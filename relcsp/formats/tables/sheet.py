@@ -78,6 +78,8 @@ class Sheet:
     delimiter: str = ""
     # The columns that the header does not name. They are called "column 1" and so on.
     unnamed: frozenset[int] = field(default=frozenset(), kw_only=True)
+    # The columns whose name an earlier one has. They are called "size (2)" and so on.
+    repeated: frozenset[int] = field(default=frozenset(), kw_only=True)
     # Of a header of two rows: each column's upper and lower text.
     levels: list[tuple[str, str]] | None = field(default=None, kw_only=True)
     # What is written above the header.
@@ -89,6 +91,12 @@ class Sheet:
         if self.on_its_side:
             return f"{self.where}, row {self.header[column]!r}, column {self.numbers[row]}"
         return f"{self.where}, row {self.numbers[row]}, column {self.header[column]!r}"
+
+    def labels(self, column: int) -> tuple[str, str]:
+        """What the header says above a column: the upper text, if it has two rows, and the lower."""
+        if self.levels:
+            return self.levels[column]
+        return "", self.header[column].rpartition(" (")[0] if column in self.repeated else self.header[column]
 
     def take(self, rows: Array, column: int) -> "Sheet":
         """Some rows of one column."""

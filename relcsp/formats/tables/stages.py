@@ -13,7 +13,7 @@ from relcsp.formats.tables.assembly import Assembly, variables_of
 from relcsp.formats.tables.blocks import blocks_of, title_of
 from relcsp.formats.tables.domains import declaring
 from relcsp.formats.tables.grid import Area, Grid, cell_name
-from relcsp.formats.tables.guessing import cells, columns, frames, layouts, pairings, roles
+from relcsp.formats.tables.guessing import asides, cells, columns, frames, layouts, pairings, roles, squares
 from relcsp.formats.tables.guessing.evidence import Evidence, RuleText
 from relcsp.formats.tables.large import stand_in
 from relcsp.formats.tables.matrices import plain_tables, switched_on, with_ranges
@@ -48,7 +48,7 @@ class Stages:
         tables = self._declarations(tables, rules)
         tables, pairs = self._layouts(tables, rules)
         evidence = Evidence(tables, rules)
-        columns.guess_roles(evidence)
+        asides.guess_roles(evidence)
         for table in tables:
             if not table.reading.is_unsettled():
                 columns.guess_empty_cells(table, evidence)
@@ -248,7 +248,7 @@ class Stages:
         later = {
             table
             for table in others
-            if pairings.may_be_pairs(table, evidence) or layouts.may_be_square(table)
+            if pairings.may_be_pairs(table, evidence) or squares.may_be_square(table)
         }
         # Their cells may name anything, so they are no evidence of which variable has a value.
         evidence = (
@@ -281,10 +281,11 @@ class Stages:
             return []
         if not table.reading.is_unsettled():
             columns.guess_unnamed(table, evidence)
+            columns.guess_repeated(table)
         return plain_tables(table)
 
     def _take_stock(self, tables: list[Table], variables: dict[str, list[Use]]) -> None:
-        """Record each table's columns, and refuse to go on if something is unsettled."""
+        """Record each table's columns, for `describe`."""
         names = {use: name for name, uses in variables.items() for use in uses}
         for table in tables:
             shape = self.understanding.shapes.setdefault(table.reading, Shape({}, []))
@@ -294,7 +295,6 @@ class Stages:
                 shape.columns[use.title] = names.get(use)
                 if use in names and use.rows is None and settled:
                     use.reading.role = "variable"
-        self.understanding.refuse(Basis.QUESTION)
 
     def _with_rules(self, model: Model) -> Model:
         sources = [sheet.switched_on() for sheet in self.rule_sheets]

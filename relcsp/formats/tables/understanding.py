@@ -45,9 +45,11 @@ class Remark(NamedTuple):
     def lines(self) -> list[str]:
         return [f"{(c.of or self.about).line(c.name, c.value)}  # {c.meaning}" for c in self.choices]
 
+    def within(self, table: "Reading") -> str:
+        """The text, for a reader who knows which table it is about."""
+        return self.text.removeprefix(table.where).lstrip(",: ").removeprefix("is ")
+
     def message(self, file: Path) -> str:
-        if self.basis is Basis.EVIDENCE:
-            return self.text
         advice = f"To settle it, add {'one of these lines' if self.choices[1:] else 'this line'} to {file}:"
         text = self.text if self.text.endswith("?") else f"{self.text}."
         return "\n  ".join([f"{text} {advice}", *self.lines()])
@@ -211,12 +213,27 @@ class Understanding:
         reading.where = where
         return reading
 
+    def conclusions(self) -> dict[TableReading, list[Remark]]:
+        tables = {table.key: table for table in self.tables.met.values()}
+        found: dict[TableReading, dict[str, Remark]] = {table: {} for table in tables.values()}
+        for remark in self.remarks:
+            if remark.basis is Basis.EVIDENCE:
+                found[tables[remark.about.key[:2]]][remark.text] = remark
+        return {table: list(own.values()) for table, own in found.items() if own}
+
     def messages(self, basis: Basis) -> list[str]:
+        """One for each doubt or question, and one for all that was concluded about a table."""
+        if basis is Basis.EVIDENCE:
+            messages = [
+                "\n  - ".join([f"{table.where}:", *_capped([r.within(table) for r in own])])
+                if own[1:]
+                else own[0].text
+                for table, own in self.conclusions().items()
+            ]
+            hint = "`relcsp describe --write` saves these conclusions as settings, which ends the notes"
+            return _capped(messages) + [hint] * (len(messages) > 2)
         messages = list(dict.fromkeys(r.message(self.file) for r in self.remarks if r.basis is basis))
-        messages.sort(key=lambda message: "did you mean" not in message)
-        if (more := len(messages) - _MOST_NOTES) > 0:
-            return [*messages[:_MOST_NOTES], f"{more:,} more are {basis.value}: `relcsp describe` lists them"]
-        return messages
+        return _capped(sorted(messages, key=lambda message: "did you mean" not in message))
 
     def error(self, basis: Basis) -> InputError | None:
         return InputError("\n".join(messages)) if (messages := self.messages(basis)) else None
@@ -233,6 +250,15 @@ class Understanding:
         for table in self.tables.met.values():
             yield table
             yield from table.columns.met.values()
+
+
+def _capped(texts: list[str]) -> list[str]:
+    more = len(texts) - _MOST_NOTES
+    return (
+        [*texts[:_MOST_NOTES], f"there are {more:,} more, which `relcsp describe` lists"]
+        if more > 0
+        else texts
+    )
 
 
 def toml_value(value: Any) -> str:

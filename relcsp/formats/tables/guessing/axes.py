@@ -11,7 +11,7 @@ from relcsp.formats.tables.matrices import filled_down, marks_of, side_and_top, 
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use
-from relcsp.formats.tables.words import fold, label_of
+from relcsp.formats.tables.words import fold, is_number, label_of
 from relcsp.model.errors import some_of
 
 _GROUPS = pattern(
@@ -36,7 +36,7 @@ def guess_axes(table: Table, evidence: Evidence, side: list[Use], top: list[Use]
     uppers = filled_down(keys[-2].cells.texts()) if keys[1:] else [""] * len(table.sheet.numbers)
     down, across = list(zip(uppers, keys[-1].cells.texts(), strict=True)), top_labels(table, side, top)
     if reading.layout == "square":
-        if not any(evidence.owners(label, table) for _, label in across) or all(map(axes.is_option, across)):
+        if reading.down is None and not any(evidence.owners(label, table) for _, label in across):
             reading.assume("new_options", True)
         return
     if reading.layout == "transposed":
@@ -68,9 +68,6 @@ def guess_axes(table: Table, evidence: Evidence, side: list[Use], top: list[Use]
 class _Axes:
     def __init__(self, table: Table, evidence: Evidence) -> None:
         self.table, self.evidence, self.layout = table, evidence, table.reading.layout
-
-    def is_option(self, labels: tuple[str, str]) -> bool:
-        return not self.evidence.owners(labels[1], self.table)
 
     def down(
         self, keys: list[Use], labels: Labels, corner: tuple[str, str] | None
@@ -120,9 +117,11 @@ class _Axes:
         groups = self._groups(
             labels, by_upper=all(uppers) and not any(map(GENERIC.fullmatch, map(fold, uppers)))
         )
-        if len(groups) > 1:
+        # That some of its numbers are another variable's too is chance.
+        by_chance = not any(uppers) and all(map(is_number, lowers))
+        if len(groups) > 1 and not by_chance:
             return groups
-        name = corner[1] if corner else owner or next(iter(groups), None)
+        name = corner[1] if corner else owner or (None if by_chance else next(iter(groups), None))
         if name is None and self.table.reading.header == []:
             return f"{table.name} column"
         if name is None and set(map(label_of, lowers)) & self._side_labels():
@@ -175,7 +174,10 @@ class _Axes:
         for (upper, label), own in zip(labels, owners, strict=True):
             stated = self.evidence.spelling(upper, self.table) if upper else None
             if stated or own or (by_upper and upper):
-                known = name if name in own else max(own, key=counts.__getitem__, default=None)
+                everyone = [owner for owner in own if counts[owner] == len(labels)]
+                known = next(
+                    iter(everyone), name if name in own else max(own, key=counts.__getitem__, default=None)
+                )
                 name = stated or (upper if by_upper and upper and not own else known)
             elif self.layout != "matrix" or name is None or singular(fold(label)) in map(fold, counts):
                 continue

@@ -416,9 +416,9 @@ class _Column:
             )
         for member, text in cells.items() if self.reading.lists else ():
             parts = split(member, self.reading.lists or ())
-            whole = is_number(member) or (
-                "lists" not in self.reading.given and any(len(p.split()) > 3 for p in parts)
-            )
+            whole = (
+                is_number(member) and ("lists" not in self.reading.given or self.use.sheet.delimiter == ";")
+            ) or ("lists" not in self.reading.given and any(len(p.split()) > 3 for p in parts))
             if len(parts) > 1 and member == text and whole and not self._is_list(member, parts, False):
                 self._keep_labels([text])
 

@@ -5,8 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from relcsp.formats.tables.amounts import is_cost_name
 from relcsp.formats.tables.patterns import pattern
-from relcsp.formats.tables.phrases import split
+from relcsp.formats.tables.phrases import span_of, split
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of, members_of
 from relcsp.model import limits
@@ -35,6 +36,10 @@ def singular(name: str) -> str:
         if name.endswith("ies")
         else re.sub(r"(?<=[sx])es$|(?<!s)s$", "", name)
     )
+
+
+def _number(text: str) -> float | None:
+    return float(text) if re.fullmatch(r"-?[0-9]{1,18}(?:\.[0-9]+)?", text) else None
 
 
 class RuleText:
@@ -105,11 +110,23 @@ class Evidence:
         uses = [
             use for use in self._by_label.get(label_of(label), ()) if use.table.reading is not table.reading
         ]
+        if (number := _number(label)) is not None:
+            uses += [use for use, low, high in self._declared_ranges if low <= number <= high]
         ranks = [(not use.declares, bool(GENERIC.fullmatch(use.key)), use.forbidden) for use in uses]
         best = min(ranks, default=None)
         return list(
             {use.key: use.name for use, rank in zip(uses, ranks, strict=True) if rank == best}.values()
         )
+
+    def is_option(self, name: str, table: Table) -> bool:
+        """Whether other tables say true or false of it, and nothing else."""
+        labels = {
+            word
+            for use in self.elsewhere(name, table)
+            for own in self.labels(use)
+            for word in re.findall(r"\w+", own)
+        }
+        return bool(labels) and labels <= {"true", "false"}
 
     def owner_of_most(self, labels: Iterable[str], table: Table) -> str | None:
         """The variable that has at least half of the values."""
@@ -118,11 +135,27 @@ class Evidence:
         return next((owner for owner, count in counts.most_common(1) if 2 * count >= len(labels)), None)
 
     @cached_property
+    def _declared_ranges(self) -> list[tuple[Use, float, float]]:
+        spans = (
+            (use, span_of(text))
+            for table in self.tables
+            for use in table.declared
+            for text in self.labels(use)
+        )
+        ends = ((use, _number(span.low or ""), _number(span.high or "")) for use, span in spans if span)
+        return [(use, low, high) for use, low, high in ends if low is not None and high is not None]
+
+    @cached_property
     def _by_label(self) -> dict[str, list[Use]]:
         found: dict[str, list[Use]] = defaultdict(list)
         for uses in self._uses.values():
             for use in uses:
-                if len(use.cells.filled.values) <= _MOST_LABELS and use.index not in use.sheet.unnamed:
+                priced = not use.declares and is_cost_name(use.name)
+                if (
+                    len(use.cells.filled.values) <= _MOST_LABELS
+                    and not priced
+                    and use.index not in use.sheet.unnamed
+                ):
                     for label in self.labels(use):
                         found[label].append(use)
         return found

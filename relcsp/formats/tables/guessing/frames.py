@@ -42,15 +42,15 @@ def guess_frame(grid: Grid, reading: TableReading) -> Body:
         )
     body = Body(grid, header)
     found = {
-        "units": "only states units",
-        "repeats": "repeats the header",
-        "captions": "holds a heading or a remark",
-        "struck": "is struck through",
+        "units": "a row of units",
+        "repeats": "a repeat of the header",
+        "captions": "a heading or a remark",
+        "struck": "what is struck through",
     }
     for kind, what in found.items():
         if len(rows := getattr(body, kind)):
             reading.conclude(
-                kind, "skip", f"{grid.where}: what {what} is left out: {row_list((rows + 1).tolist())}"
+                kind, "skip", f"{grid.where}: {what} is left out: {row_list((rows + 1).tolist())}"
             )
     if len(body.sure_totals):
         reading.conclude(

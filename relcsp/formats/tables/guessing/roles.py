@@ -28,6 +28,7 @@ _FORBIDDING = pattern(
     r"no ?gos?|blacklist|deny ?list|ausschl\w+|verboten|interdit\w*)\b"
 )
 _MAYBE_FORBIDDING = pattern(r"\b(?:restrictions?|exceptions?|blocked|discontinued|clash(?:es)?)\b")
+_ACTIVE = pattern("activ|aktiv|actif|abled?|use|apply|status|off|ignor|skip|obsol|retir|delet|^on$")
 _RULES = pattern(r"\b(?:rules?|constraints?|logic|regeln|règles)\b")
 _EXPRESSION = pattern(
     r"""(?s)[\w)"'\u201d\u2019]\s*(?:[=<>]|!=)+\s*\S|\b(?:IN ?\(|BETWEEN |LIKE |NOT \w)|(?i:^if .+ then )"""
@@ -73,16 +74,23 @@ def holds_rules(source: Source, grid: Grid, declared: Collection[str]) -> bool:
     expressions = sum(bool(_EXPRESSION.search(cell)) and not span_of(cell) for cell in cells)
     if source.role == "rules":
         # A sheet called Rules may as well list pairs, or combinations.
+        if top is None and _has_header(grid) and any(map(relation_of, header_names(grid))):
+            return False
         has_columns = np.count_nonzero(grid.codes, axis=1).max(initial=0) > 1
         plain = top is None or "then" in map(fold, grid.row(top)) or all(map(relation_of, cells))
         return bool(expressions or not has_columns or not plain or not cells)
-    lone_column = top is None and np.count_nonzero(grid.codes, axis=1).max(initial=0) == 1
-    if not expressions or not (top is not None or lone_column or source.format == "text"):
+    if not expressions or (top is None and _has_header(grid)):
         return False
     if 2 * expressions < len(cells) - (top is None) and not _RULES.search(words_of(source.name)):
         return False
     reading.conclude("role", "rules", f"{source.where} is read as rules")
     return True
+
+
+def _has_header(grid: Grid) -> bool:
+    """Of several columns. In a CSV file, the commas of a rule make columns too."""
+    names = header_names(grid)
+    return len(names) > 1 and not (grid.delimiter and any(_EXPRESSION.search(name.upper()) for name in names))
 
 
 def is_about(source: Source, grid: Grid, names: Collection[str]) -> bool:
@@ -126,6 +134,9 @@ def guess_switch(table: Table, evidence: Evidence) -> None:
             table.require_rows()
             sure = table.reading.role != "allowed" or any(relation_of(u.title) for u in table.columns)
             sure = sure or bool(_RULES.search(words_of(table.name)))
+            # In a list of what is forbidden, Allowed = no is more likely a repeat than a switch.
+            if table.reading.role == "forbidden" and not _ACTIVE.search(use.key):
+                continue
             _guess_switch(
                 table.reading, use.title, use.cells.texts().tolist(), list(table.sheet.numbers), sure
             )
@@ -231,16 +242,9 @@ def _lists_variables(table: Table, evidence: Evidence) -> bool | None:
     names = first.cells.distinct()
     known = [name for name in names if evidence.is_variable(name, table)]
     if headed:
-        pairs = any(
-            relation_of(u.title) or t.reading.role == "forbidden"
-            for t in evidence.tables
-            for u in t.columns[:9]
-        )
-        return (
-            bool(known)
-            or (pairs and not evidence.is_variable(second.title, table))
-            or (False if names else None)
-        )
+        values = list(evidence.labels(second))[:200]
+        used = any(evidence.is_variable(value, table) or evidence.owners(value, table) for value in values)
+        return (bool(known) or (used and not evidence.elsewhere(first.title, table))) if names else None
     # The names across the top of a matrix are values, and no variables.
     worded = (
         use
