@@ -1,5 +1,6 @@
 """Reading time against size, for each kind of table file: ten times the rows, ten times as long."""
 
+import resource
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,10 +15,16 @@ from benchmarks.harness import Report, Settings, target
 
 READ = """
 import sys, time
-import duckdb, openpyxl, pyarrow.compute, pyarrow.csv, pyarrow.parquet, relcsp.formats.tables
+import duckdb, python_calamine, pyarrow.compute, pyarrow.csv, pyarrow.parquet, relcsp.formats.tables
 from relcsp import read
 started = time.process_time()
 read(sys.argv[1])
+print(time.process_time() - started)
+"""
+LIBRARY = """
+import sys, time, python_calamine
+started = time.process_time()
+python_calamine.CalamineWorkbook.from_path(sys.argv[1]).get_sheet_by_index(0).to_python()
 print(time.process_time() - started)
 """
 
@@ -39,6 +46,12 @@ def write_workbook(rows: int, path: Path) -> None:
     for row in [frame.columns, *frame.iter_rows()]:
         sheet.append(row)
     book.save(path)
+
+
+def write_columns(count: int, path: Path) -> None:
+    rows = np.random.default_rng(count).integers(0, 4, (100, count)).tolist()
+    lines = [",".join(f"x{i}" for i in range(count)), *(",".join(map(str, row)) for row in rows)]
+    path.write_text("\n".join(lines))
 
 
 def write_database(rows: int, path: Path) -> None:
@@ -64,6 +77,7 @@ def write_rules(count: int, path: Path) -> None:
 CASES: list[tuple[str, str, int, Callable[[int, Path], object]]] = [
     ("CSV rows", "t.csv", 100_000, lambda rows, path: table(rows).write_csv(path)),
     ("CSV rows with distinct text", "distinct.csv", 20_000, write_distinct),
+    ("CSV columns of 100 rows", "wide.csv", 5_000, write_columns),
     ("Parquet rows", "t.parquet", 100_000, lambda rows, path: table(rows).write_parquet(path)),
     ("Arrow rows", "t.arrow", 100_000, lambda rows, path: table(rows).write_ipc(path)),
     ("DuckDB rows", "t.duckdb", 100_000, write_database),
@@ -73,10 +87,30 @@ CASES: list[tuple[str, str, int, Callable[[int, Path], object]]] = [
 ]
 
 
-def seconds_to_read(path: Path) -> float:
+def seconds_to_read(path: Path, script: str = READ) -> float:
     """In a new process, where nothing is cached."""
-    program = [sys.executable, "-c", READ, path]
+    program = [sys.executable, "-c", script, path]
     return float(subprocess.run(program, check=True, capture_output=True, text=True).stdout)
+
+
+def seconds_to_count(path: Path) -> float:
+    """CPU time of the whole command, start-up included."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run([sys.executable, "-m", "relcsp", "count", path], check=True, capture_output=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def against_the_library(settings: Settings) -> None:
+    path = settings.scratch / "rows.xlsx"
+    write_workbook(200_000, path)
+    pairs = [(seconds_to_read(path, LIBRARY), seconds_to_count(path)) for _ in range(3)]
+    library, count = map(min, zip(*pairs, strict=True))
+    columns = ["python-calamine reads", "relcsp count", "ratio"]
+    Report("reading_workbooks", "200,000 xlsx rows, CPU seconds", columns).add(
+        library, count, count / library
+    )
+    target("Counting over the library's reading", count / library, at_most=3)
 
 
 def run(settings: Settings) -> None:
@@ -91,3 +125,4 @@ def run(settings: Settings) -> None:
         ratios.append(long / short)
         report.add(title, f"{size:,}", short, long, ratios[-1])
     target("The largest ratio", max(ratios), at_most=15)
+    against_the_library(settings)

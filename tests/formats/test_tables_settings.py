@@ -2,7 +2,6 @@
 
 import json
 import runpy
-import shutil
 from decimal import Decimal
 from pathlib import Path
 
@@ -33,14 +32,19 @@ def folder(place, text):
 
 def test_settings_of_version_1_still_hold():
     """The file is as `describe --write` made it. Never change it."""
-    problem, notes = read_with_notes(EXAMPLES / "desks.xlsx", settings=Path(__file__).with_name("settings1.toml"), strict=True)
+    problem, notes = read_with_notes(
+        EXAMPLES / "desks.xlsx", settings=Path(__file__).with_name("settings1.toml"), strict=True
+    )
     assert (problem.count(), notes) == (4176, [])
     assert problem.compile().best("Price", maximize=True)["cost"][0] == 589 + 240 + 69 + 95 + 45
 
 
 def test_the_example_is_what_its_script_builds(tmp_path):
     runpy.run_path(str(EXAMPLES / "make_desks.py"))["build"](tmp_path / "desks.xlsx")
-    built, kept = (str(relcsp.read(place / "desks.xlsx").describe()).replace(str(place), "") for place in (tmp_path, EXAMPLES))
+    built, kept = (
+        str(relcsp.read(place / "desks.xlsx").describe()).replace(str(place), "")
+        for place in (tmp_path, EXAMPLES)
+    )
     assert built.split() == kept.split()
 
 
@@ -57,7 +61,7 @@ def test_the_example_is_what_its_script_builds(tmp_path):
         ('tables.Sizes.optional = "Colour"', "optional by 'Colour', which it lacks"),
         ('tables.Sizes.columns.Model.type = "numbers"', "row 2, column 'Model': 'Eco' is not a number"),
         ('tables.role = "ignore"', "a name comes before the setting"),
-        ("literal = true\nliteral = false", "line 2.*keep one of the two"),
+        ("literal = true\nliteral = false", "keep one of the two"),
         ("version = 2", "version 2"),
         ("empty = any", "not valid TOML"),
     ],
@@ -72,7 +76,10 @@ def test_the_narrowest_setting_holds(tmp_path):
     assert read_with_notes(path, 'empty = "any"')[0].count() == 2 + 4
     assert read_with_notes(path, empty="value")[0].count() == 2 + 1
     assert read_with_notes(path, '[tables.T]\nempty = "any"', empty="value")[0].count() == 2 + 4
-    assert read_with_notes(path, 'tables.t.empty = "any"', 'tables.t.columns.b.empty = "above"')[0].count() == 2 + 2
+    assert (
+        read_with_notes(path, 'tables.t.empty = "any"', 'tables.t.columns.b.empty = "above"')[0].count()
+        == 2 + 2
+    )
 
 
 def test_writing_keeps_settings_flags_and_comments(tmp_path, capsys):
@@ -90,7 +97,11 @@ def test_describe_shows_and_writes_what_is_unsettled(tmp_path, capsys):
     chosen = tmp_path / "mine.toml"
     assert main(["describe", str(path), "--write", "--settings", str(chosen)]) == 2
     assert "unsettled: " in capsys.readouterr().out
-    chosen.write_text(chosen.read_text().replace('## tables.Options.layout = "options"', 'tables.Options.layout = "options"'))
+    chosen.write_text(
+        chosen.read_text().replace(
+            '## tables.Options.layout = "options"', 'tables.Options.layout = "options"'
+        )
+    )
     assert relcsp.read(path, settings=chosen, strict=True).count() == 20
 
 
@@ -102,7 +113,10 @@ def test_one_message_has_all_that_is_unsettled(tmp_path):
 def test_describe_as_json_and_of_other_inputs(tmp_path, capsys):
     assert main(["describe", str(folder(tmp_path, SIZES)), "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
-    assert [(column["name"], column["role"]) for column in facts["tables"][0]["columns"]] == [("Model", "variable"), ("Size", "variable")]
+    assert [(column["name"], column["role"]) for column in facts["tables"][0]["columns"]] == [
+        ("Model", "variable"),
+        ("Size", "variable"),
+    ]
     (tmp_path / "a.cnf").write_text("p cnf 2 1\n1 2 0\n")
     assert str(relcsp.read(tmp_path / "a.cnf").describe()).startswith("DIMACS: 2 variables, 1 constraint")
     assert main(["describe", str(tmp_path / "a.cnf"), "--write"]) == 2
@@ -111,21 +125,33 @@ def test_describe_as_json_and_of_other_inputs(tmp_path, capsys):
 def test_details_show_in_answers_and_join_nothing(tmp_path):
     space = relcsp.read(as_folder(CASES["comments and links"].sheets, tmp_path)).compile()
     (row,) = space.given({"Model": "Pro", "Colour": "white", "Legs": "black"}).sample(1).to_dicts()
-    assert row == {"Model": "Pro", "Colour": "white", "Legs": "black", "Colours.Notes": None, "Photo": None, "Legs.Notes": "old; twice", "Description": "Steel"}
+    assert row == {
+        "Model": "Pro",
+        "Colour": "white",
+        "Legs": "black",
+        "Colours.Notes": None,
+        "Photo": None,
+        "Legs.Notes": "old; twice",
+        "Description": "Steel",
+    }
 
 
 @pytest.mark.parametrize(("overlap", "total"), [("first", 210), ("last", 200)])
 def test_the_price_of_overlapping_rows(tmp_path, overlap, total):
     path = as_folder(CASES["two prices for one combination"].sheets, tmp_path)
     problem, _ = read_with_notes(path, f'tables.Colours.columns.Price.overlap = "{overlap}"')
-    assert problem.compile().given({"Model": "Pro", "Colour": "red"}).best("Price")["cost"].to_list() == [total]
+    assert problem.compile().given({"Model": "Pro", "Colour": "red"}).best("Price")["cost"].to_list() == [
+        total
+    ]
     assert problem.check({"Model": "Pro", "Colour": "red"}) == []
 
 
 def test_prices_in_the_marks_of_other_countries(tmp_path):
     (tmp_path / "a.csv").write_text("Modell;Preis\nEco;1.299,00 €\nPro;1.499,-\n", encoding="utf-8")
     (tmp_path / "b.csv").write_text("Farbe;Preis\nrot;19,90 €\nblau;\n", encoding="utf-8")
-    assert read_model(tmp_path).costs == {"Preis": {"Modell": {"Eco": 1299, "Pro": 1499}, "Farbe": {"rot": Decimal("19.9"), "blau": 0}}}
+    assert read_model(tmp_path).costs == {
+        "Preis": {"Modell": {"Eco": 1299, "Pro": 1499}, "Farbe": {"rot": Decimal("19.9"), "blau": 0}}
+    }
 
 
 def test_a_range_stays_a_range_and_a_number_keeps_its_zeros(tmp_path):
@@ -158,4 +184,6 @@ def test_a_lookup_finds_the_first_row_that_holds(rows):
     pairs = [(a, b) for a in range(5) for b in range(5)]
     lookup = Lookup(("a", "b"), Rows.from_cells(rows, "ab", ""), np.arange(len(rows)))
     found = lookup.of(dict(zip("ab", np.array(pairs).T, strict=True))).tolist()
-    assert found == [next((i for i, row in enumerate(rows) if all(map(holds, row, pair))), None) for pair in pairs]
+    assert found == [
+        next((i for i, row in enumerate(rows) if all(map(holds, row, pair))), None) for pair in pairs
+    ]

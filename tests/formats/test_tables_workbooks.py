@@ -1,6 +1,7 @@
 """What only a workbook can hold: merged cells, formats, formulas, Excel tables, and other file types."""
 
 import io
+import re
 import zipfile
 from xml.sax.saxutils import escape
 
@@ -39,7 +40,9 @@ def test_a_merged_header_of_two_rows(tmp_path):
         for area in ("A1:A2", "B1:C1", "D1:E1"):
             book["Range"].merge_cells(area)
 
-    path = book(tmp_path, "== Range\nModel,Colour,,Legs,\n,black,red,black,chrome\nEco,x,x,x,\nPro,x,,,x", merge)
+    path = book(
+        tmp_path, "== Range\nModel,Colour,,Legs,\n,black,red,black,chrome\nEco,x,x,x,\nPro,x,,,x", merge
+    )
     assert rows_of(path) == [("Eco", "black", "black"), ("Eco", "red", "black"), ("Pro", "black", "chrome")]
 
 
@@ -54,13 +57,17 @@ def test_excel_tables_are_read_apart_from_what_is_around_them(tmp_path):
         book["Data"].add_table(Table(displayName="Colours", ref="B3:C5"))
         book["Data"].add_table(Table(displayName="Exclusions", ref="D3:E4"))
 
-    text = "== Data\nOur range,2025\n\n,Model,Colour,Model,Colour\n,Eco,white,Eco,red,,check\n,Eco,red\n,Pro,oak"
+    text = (
+        "== Data\nOur range,2025\n\n,Model,Colour,Model,Colour\n,Eco,white,Eco,red,,check\n,Eco,red\n,Pro,oak"
+    )
     assert rows_of(book(tmp_path, text, tables)) == [("Eco", "white"), ("Pro", "oak")]
 
 
 def test_a_lone_excel_table_keeps_its_sheets_name(tmp_path):
     text = f"{COLOURS}== Exclusions\nAsk,first\nModel,Colour\nEco,red,,why?"
-    path = book(tmp_path, text, lambda book: book["Exclusions"].add_table(Table(displayName="T1x", ref="A2:B3")))
+    path = book(
+        tmp_path, text, lambda book: book["Exclusions"].add_table(Table(displayName="T1x", ref="A2:B3"))
+    )
     assert rows_of(path) == [("Eco", "white"), ("Pro", "oak")]
 
 
@@ -91,16 +98,21 @@ def test_formulas_matter_only_where_they_are_read(tmp_path):
     assert read_with_notes(path, *offered_lines(str(refusal.value)))[0].count() == 2
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda xml: xml.replace("<v></v>", "<v>0</v>").replace("<v />", "<v>0</v>").replace("<v/>", "<v>0</v>"), "B2: every formula.*result 0"),
-        (lambda xml: xml.replace("<", "<x:").replace("<x:/", "</x:").replace("xmlns=", "xmlns:x="), "B2: the formula was never"),
-        (lambda xml: xml.replace(' r="B2"', "").replace(' r="A2"', ""), "B2: the formula was never"),
-    ],
-)  # fmt: skip
-def test_formulas_that_were_never_calculated(tmp_path, change, message):
-    with pytest.raises(InputError, match=message):
+def with_zeros(xml):
+    return re.sub("<v ?/>|<v></v>", "<v>0</v>", xml)
+
+
+def with_a_prefix(xml):
+    return re.sub("(</?)", r"\1x:", xml).replace("xmlns=", "xmlns:x=")
+
+
+def without_references(xml):
+    return re.sub(' r="[AB]2"', "", xml)
+
+
+@pytest.mark.parametrize("change", [with_zeros, with_a_prefix, without_references])
+def test_formulas_that_were_never_calculated(tmp_path, change):
+    with pytest.raises(InputError, match=r"cell B2: .*never calculated"):
         relcsp.read(rewritten(book(tmp_path, "== t\nSize,Double\n1,=A2*2\n2,=A3*2"), change))
 
 
@@ -133,7 +145,9 @@ def ods(path, rows):
         return f"<table:table-cell {attributes}><text:p>{escape(text)}</text:p></table:table-cell>"
 
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
-    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    spaces = " ".join(
+        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")
+    )
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")

@@ -17,7 +17,7 @@ def setting_in(line):
 @pytest.mark.parametrize("title", CASES)
 def test_case(tmp_path, capsys, title, save):
     case = CASES[title]
-    path = save(case.sheets, tmp_path)
+    path, written = save(case.sheets, tmp_path), []
     if case.verdict == "ask":
         with pytest.raises(InputError) as refusal:
             read_with_notes(path)
@@ -38,7 +38,10 @@ def test_case(tmp_path, capsys, title, save):
         again, notes = read_with_notes(path, strict=True)
         assert (again.count(), notes) == (case.count, [])
         assert again.describe().to_dict()["variables"] == problem.describe().to_dict()["variables"]
-        settings_of(path).unlink()
+        written = settings_of(path).read_text(encoding="utf-8").split("\n")
     for setting, count in case.others.items():
         (line,) = (line for line in offered if setting_in(line) == setting_in(setting))
         assert read_with_notes(path, line)[0].count() == count
+        # The line also works in the place of the one that was written.
+        others = (other for other in written if not other.startswith(line.partition("= ")[0]))
+        assert read_with_notes(path, *others, line)[0].count() == count

@@ -24,7 +24,8 @@ UNIT = (
     r"hours?|days?|weeks?|months?|years?|yrs?|gsm|g/m[²2]|km/h|mph|m/s|dB|cc|pcs|lm"
 )
 _AMOUNT = pattern(
-    rf"(?i)([-+\u2212]?) ?(?:({CURRENCY})\s?)?([-+\u2212]?[\d.,][\d.,\s'\u2019]*?(?:e[-+]?\d+)?)(?:[.,]-+)?"
+    rf"(?i)([-+\u2212]?) ?(?:({CURRENCY})\s?)?([-+\u2212]?[\d.,][\d.,\s'\u2019]*?(?:e[-+]?\d+)?)([.,](?=-)|"
+    r")(?:(?<=[.,])-+)?"
     rf"\s?({CURRENCY}|{UNIT})?"
 )
 _DIGIT = pattern("[0-9]")
@@ -60,8 +61,10 @@ def amount_of(text: str) -> Amount | None:
         text = f"-{bracketed[1]}"
     if len(text) > 60 or not (match := _AMOUNT.fullmatch(text)):
         return None
-    number = re.sub(r"\s", "\xa0", match[1] + match[3].strip()).replace("\u2212", "-")
-    return Amount(number, unit_key(match[2] or match[4] or "")) if is_number(number) else None
+    number = re.sub(r"\s", "\xa0", match[1] + match[3].strip() + (match[4] and f"{match[4]}00")).replace(
+        "\u2212", "-"
+    )
+    return Amount(number, unit_key(match[2] or match[5] or "")) if is_number(number) else None
 
 
 def unit_key(unit: str) -> str:

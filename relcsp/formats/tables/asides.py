@@ -8,10 +8,11 @@ import numpy as np
 
 from relcsp.formats.tables.amounts import Cost, cost_of, unit_in_name
 from relcsp.formats.tables.drafts import Draft, Drafts
+from relcsp.formats.tables.fields import DECIMAL_MARKS
 from relcsp.formats.tables.sheet import spelled
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Use, determine, row_keys
-from relcsp.formats.tables.words import Notation, fold
+from relcsp.formats.tables.words import Notation, UnclearNumberError, fold
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.coding import encode
@@ -21,6 +22,8 @@ from relcsp.model.lookups import Lookup
 from relcsp.model.rows import Column, Rows
 from relcsp.model.table import Table
 from relcsp.model.values import Ranges, Value
+
+_DETAIL = Choice("role", "detail", "it is no cost, and only shows in answers")
 
 
 class RowCosts:
@@ -79,11 +82,9 @@ class RowCosts:
                 cost, unit = (0, "") if free else cost_of(item, use.notation)
             except InputError as error:
                 words = [t for t in use.cells.distinct() if not any(map(str.isdigit, t))] or [spelled(item)]
-                use.reading.ask(
-                    f"{use.place(spelled(item))}: {error}, though the column is a cost",
-                    Choice("labels", words, "these cost nothing"),
-                    Choice("role", "detail", "it is no cost, and only shows in answers"),
-                )
+                others = Choice("labels", words, "these cost nothing"), _DETAIL
+                choices = DECIMAL_MARKS if isinstance(error, UnclearNumberError) else others
+                use.reading.ask(f"{use.place(spelled(item))}, which is a cost: {error}", *choices)
                 return [0], np.zeros(len(use.sheet.numbers), np.int64)
             labels.append(amounts.setdefault(cost, len(amounts)))
             units.add(unit)
@@ -112,7 +113,7 @@ class RowCosts:
                 f"combination two costs, {texts[first] or 0} and {texts[second] or 0}",
                 Choice("overlap", "last", "the lower row holds"),
                 Choice("overlap", "first", "the upper row holds"),
-                Choice("role", "detail", "it is no cost, and only shows in answers"),
+                _DETAIL,
             )
         for index in range(table.arity - 1):
             table = table.written_out(index)

@@ -10,13 +10,14 @@ from relcsp.formats.tables.phrases import Extent, Phrasing
 from relcsp.formats.tables.sheet import positions, recoded
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Use
-from relcsp.formats.tables.words import Origin, Word, all_plain, stored_word
+from relcsp.formats.tables.words import Origin, UnclearNumberError, Word, all_plain, stored_word
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type
 from relcsp.model.errors import InputError
 from relcsp.model.rows import Column
 from relcsp.model.values import kind_of
 
+DECIMAL_MARKS = Choice("decimal", ",", "the decimal mark is a comma"), Choice("decimal", ".", "it is a point")
 _INTEGERS = pattern(r"(?:(?:0|-?[1-9][0-9]{0,17}),)*+")
 
 
@@ -120,12 +121,8 @@ def _parsed(use: Use) -> Field:
 
 def _ask(use: Use, text: str, error: InputError) -> None:
     """Reading goes on, so that one message has all that needs settling."""
-    if "--decimal" in str(error):
-        choices = [
-            Choice("decimal", ",", "it is a decimal comma"),
-            Choice("decimal", ".", "the decimal mark is a point"),
-        ]
-        choices += [Choice("lists", [","], "commas separate values")] * ("," in text)
+    if isinstance(error, UnclearNumberError):
+        choices = [*DECIMAL_MARKS, *[Choice("lists", [","], "commas separate values")] * ("," in text)]
     elif use.reading.type == "numbers" or use.reading.unit:
         choices = [Choice("type", "text", "the values are text")]
     else:

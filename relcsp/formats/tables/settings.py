@@ -205,6 +205,7 @@ def _settings_text(understanding: Understanding) -> str:
     remarks: dict[tuple[Reading, str], list[Remark]] = defaultdict(list)
     for remark in understanding.remarks:
         remarks[remark.about, "" if remark.basis is Basis.QUESTION else remark.choices[0].name].append(remark)
+    unsettled = {table for table in understanding.tables.met.values() if table.is_unsettled()}
     lines = [
         *_comment(f"How relcsp reads {understanding.source.resolve().name}. Every command obeys this file."),
         "## Change a line to read the input another way, or delete it to have relcsp work that out again.",
@@ -218,7 +219,9 @@ def _settings_text(understanding: Understanding) -> str:
         if isinstance(reading, TableReading):
             table = reading
             lines += ["", *_comment(f"--- {reading.key[-1]} ---")]
-        for name, value in [*reading.settings().items(), ("", None)]:
+        # What was concluded while a question is open may not hold once it is answered.
+        firm = {k: v for k, v in reading.settings().items() if k in reading.given or table not in unsettled}
+        for name, value in [*firm.items(), ("", None)]:
             for remark in remarks.get((reading, name), ()):
                 lines += _reason(remark, table)
             usual = (

@@ -290,10 +290,10 @@ class Stages:
         for table in tables:
             shape = self.understanding.shapes.setdefault(table.reading, Shape({}, []))
             shape.rows.append(len(table.sheet.numbers))
-            settled = not table.reading.is_unsettled()
+            plain = table.reading.layout == "rows"
             for use in (*table.columns, *table.declared):
                 shape.columns[use.title] = names.get(use)
-                if use in names and use.rows is None and settled:
+                if use in names and use.rows is None and plain:
                     use.reading.role = "variable"
 
     def _with_rules(self, model: Model) -> Model:

@@ -136,7 +136,7 @@ def evident_marks(columns: Iterable[list[str]]) -> str:
     for texts in columns:
         lines = "\n".join(texts)
         for mark in (mark for mark in ".," if mark in lines):
-            own = (text for text in texts if mark in text and text[-1].isdigit())
+            own = (bare for text in texts if mark in text and (bare := text.strip("$€£ \xa0"))[-1:].isdigit())
             if mark not in marks and any(list(readings_of(text)) == [mark] for text in own):
                 marks.add(mark)
     return "".join(sorted(marks))
@@ -207,9 +207,13 @@ class Notation:
         raise _unclear(text, f"{readings[',']} or {readings['.']}")
 
 
+class UnclearNumberError(InputError):
+    """The decimal mark is in doubt."""
+
+
 def _unclear(text: str, meanings: str) -> InputError:
     choices = f"{option('decimal', ',')} or {option('decimal', '.')}"
-    return InputError(f"{text!r} could be {meanings}: say which with {choices}")
+    return UnclearNumberError(f"{text!r} could be {meanings}: say which with {choices}")
 
 
 def members_of(text: str) -> list[str]:

@@ -64,7 +64,8 @@ class Candidate:
             for u in self.table.columns[1:]
             if u.index not in self.table.sheet.unnamed or self.reading.header == []
         )
-        return [use for use in named if use.reading.role is None and kind_of_name(self.label(use)) is None]
+        roles = (None, "variable") if "layout" in self.reading.given else (None,)
+        return [use for use in named if use.reading.role in roles and kind_of_name(self.label(use)) is None]
 
     @cached_property
     def unused(self) -> list[Use]:

@@ -1,5 +1,8 @@
 """Whether a table is a matrix, a grid of options, or lies on its side."""
 
+from collections.abc import Callable
+from functools import partial
+
 from relcsp.formats.tables import marks
 from relcsp.formats.tables.amounts import amount_of
 from relcsp.formats.tables.guessing.axes import corner_names, is_groups_name
@@ -127,7 +130,9 @@ class _Layout(Candidate):
         grades = words & (marks.OPTIONAL | marks.STANDARD)
         if Mark.STANDARD in usual_marks(texts).values() and words & marks.OPTIONAL:
             return True
-        if (grades or (words and words <= marks.DASHES)) and all(self.evidence.is_option(use.title, self.table) for use in top):
+        if (grades or (words and words <= marks.DASHES)) and all(
+            self.evidence.is_option(use.title, self.table) for use in top
+        ):
             return True
         beside = any(is_absence(text) or (amount_of(text) and not is_mark(text)) for text in texts)
         return beside and (any(len(word) > 2 for word in grades) or ("s" in grades and len(top) > 1))
@@ -175,7 +180,9 @@ class _Layout(Candidate):
         words = {mark_text(text) for use in top for text in use.cells.distinct()}
         if len(top) < 2 or not words & (marks.CROSSES | marks.TICKS):
             return False
-        return self.conclude("options", top, "is read as options across the top, which may be added where they are marked")
+        return self.conclude(
+            "options", top, "is read as options across the top, which may be added where they are marked"
+        )
 
     def _grid(self) -> bool:
         """Marks under names that nothing else mentions."""

@@ -52,7 +52,7 @@ def guess_pairs(table: Table, evidence: Evidence) -> None:
     if not variables:
         reading.assume("new_options", True)
     for use in table.columns:
-        use.reading.role = use.reading.role or roles.get(use, "ignore")
+        use.reading.role = roles.get(use, "ignore")
         if (name := _variable_in(use, evidence)) and name != use.title:
             use.reading.assume("name", name)
     first = values[0]
@@ -81,7 +81,7 @@ def _roles(table: Table, evidence: Evidence) -> tuple[dict[Use, str], bool]:
     roles: dict[Use, str] = {}
     for use in table.columns:
         texts, first_word = use.cells.distinct(), words_of(use.title).partition(" ")[0]
-        if use.reading.role is not None:
+        if use.reading.role not in (None, "variable") or (use.reading.role and not table.reading.layout):
             roles[use] = use.reading.role
         elif 0 < len(texts) < 20 and all(relation_of(text) and len(text) > 1 for text in texts):
             roles[use] = "relation"
