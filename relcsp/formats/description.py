@@ -27,8 +27,9 @@ class Description:
     """How each sheet, column and notation of an input was understood. Print it, or take `to_dict()`."""
 
     def __init__(self, model: Model | None, understanding: "Understanding | None") -> None:
-        self._facts = _model_facts(model) if model else {"variables": [], "constraints": 0, "costs": []}
-        self._facts |= _reading_facts(understanding) if understanding else {"tables": [], "doubts": []}
+        self._facts: dict[str, Any] = {"variables": [], "costs": [], "tables": [], "doubts": []}
+        self._facts |= _model_facts(model) if model else {}
+        self._facts |= _reading_facts(understanding) if understanding else {}
 
     def to_dict(self) -> dict[str, Any]:
         """What `describe --json` prints: `tables`, `variables`, `costs` and `doubts`, among others."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from relcsp.model.arrays import Array
 from relcsp.model.deferred import Deferred
 from relcsp.model.errors import InputError
 from relcsp.model.lookups import Lookup
@@ -39,7 +40,7 @@ class Place(NamedTuple):
     """Where a constraint was written. `rows[r]` is the number that its file gives row r of its table."""
 
     where: str
-    rows: Sequence[int] = ()
+    rows: Sequence[int] | Array = ()
 
 
 @dataclass

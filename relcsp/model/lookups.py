@@ -25,7 +25,7 @@ class Lookup:
         """The result for many solutions, given as an array of values for each variable of the scope."""
         columns = [np.asarray(solutions[name]) for name in self.scope]
         found = np.minimum(self._among_plain_rows(columns), self._among_rows_with_sets(columns))
-        return np.append(self.results.astype(object), None)[found]
+        return np.append(self.results.astype(object), np.array([None]))[found]
 
     def of_one(self, solution: Mapping[str, Value]) -> Value | None:
         return self.of({name: value_array([solution[name]], name) for name in self.scope})[0]

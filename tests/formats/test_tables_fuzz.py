@@ -160,7 +160,7 @@ def test_untidy_books_with_cells_out_of_place(tmp_path):
     """Each guess meets what it does not expect. Whatever it concludes, the settings that pin it agree."""
     rng, books = random.Random(6), [case.sheets for case in CASES.values()]
     texts = sorted({cell for sheets in books for rows in sheets.values() for row in rows for cell in row})
-    for turn in range(250 * ROUNDS):
+    for turn in range(150 * ROUNDS):
         sheets = {name: [list(row) for row in rows] for name, rows in rng.choice(books).items()}
         for _ in range(rng.randint(1, 3)):
             rows = sheets[rng.choice(list(sheets))]

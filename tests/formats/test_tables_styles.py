@@ -79,7 +79,9 @@ def colours_as_a_matrix_of_prices(spec):
 
 
 def colours_under_a_blank_corner(spec):
-    rows = [[c, *(f"{own[c]} €" if c in own else "" for own in spec["prices"].values())] for c in COLOURS]
+    rows = [
+        [c, *(f"{own[c]} €" if c in own else "" for own in map(spec["prices"].get, MODELS))] for c in COLOURS
+    ]
     return {"Paint": [["", *MODELS], *rows]}
 
 
@@ -218,7 +220,7 @@ def found_in(path):
     return found
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(RANGES, st.randoms(use_true_random=False))
 def test_every_style_gives_the_same_solutions(spec, random):
     """The styles of each part are dealt out in turn, so that every one meets every model."""

@@ -1,6 +1,7 @@
 import csv
 import re
 import tempfile
+import warnings
 from pathlib import Path
 
 import pytest
@@ -37,9 +38,41 @@ AWKWARD = [
     "true",
 ]
 AWKWARD += ["1..3", "a;b", "a\tb", "a\nb;c\nd;e", '"', "#N/A", "# a", "a:", "é", "e\u0301", "sep=;", "```"]
+AWKWARD += [
+    "all",
+    "-",
+    "not a",
+    "a or b",
+    "a/A",
+    "1-2",
+    "up to 5",
+    "5 cm",
+    "mm",
+    "Total",
+    "x",
+    "S",
+    "optional",
+]
+AWKWARD += ["Price", "Notes", "Active", "Rule", "Excludes", "If a", "3.10", "3.9", "www.a.b"]
 TEXT = st.sampled_from(AWKWARD) | st.text(st.characters(codec="utf-8", exclude_characters="\r\0"), max_size=3)
 NUMBERS = st.sampled_from([-2, -1, 0, 1, 1.125, 1e-7, 0.1 + 0.2, 1234])
-TABLE_NAMES = st.sampled_from(["t", "T", "domains", "rules", "forbidden", "../x", "_x", "README", "x" * 300])
+TABLE_NAMES = st.sampled_from(
+    [
+        "t",
+        "T",
+        "domains",
+        "rules",
+        "forbidden",
+        "../x",
+        "_x",
+        "README",
+        "x" * 300,
+        "exclusions",
+        "notes",
+        "lists",
+        "my rules",
+    ]
+)
 
 
 @st.composite
@@ -59,7 +92,8 @@ def models(draw):
 
 def written(model, folder, parquet):
     write_tables(model, folder, parquet)
-    return read_model(folder)
+    with warnings.catch_warnings(action="error"):
+        return read_model(folder)
 
 
 @given(models())

@@ -149,6 +149,8 @@ def _remedies(name: str, use: _Use, overlap: bool) -> Iterator[Choice]:
         part = next(other.name for other in others if other is not use.use)
         meaning = f'the table applies only to each {name} that it lists; the others get "none" for {part}'
         yield Choice("optional", name, " ".join(meaning.split()), table.reading)
+        if use.use is not others[0]:
+            yield Choice("role", "detail", "the column is this table's own, and joins no other")
 
 
 def _punctuated(name: str, use: _Use) -> None:

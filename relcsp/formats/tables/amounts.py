@@ -30,7 +30,10 @@ _AMOUNT = pattern(
 )
 _DIGIT = pattern("[0-9]")
 _UNIT_ALONE = pattern(rf"(?i)[(\[]?(?:in )?(?:{CURRENCY}|{UNIT})[)\]]?")
-_UNIT_IN_NAME = pattern(rf"(?i)\s*[(\[].{{1,16}}[)\]]$|[\s_,/]+(?:in )?(?:{CURRENCY}|{UNIT})$|^[$€£]\s*")
+_UNIT_IN_NAME = pattern(
+    rf"(?i)\s*[(\[](?:in )?(?:{CURRENCY}|{UNIT})(?:/\w{{1,4}})?[)\]]$|[\s_,/]+(?:in )?(?:{CURRENCY}|{UNIT})$|"
+    r"^[$€£]\s*"
+)
 _SAME_UNITS = {
     **{"eur": "€", "euro": "€", "euros": "€", "usd": "$", "us$": "$", "dollar": "$", "dollars": "$"},
     **{"gbp": "£", "lbs": "lb", "kgs": "kg", "gram": "g", "grams": "g", "inch": "in", "inches": "in"},

@@ -57,6 +57,10 @@ class RowCosts:
         return hidden
 
     def require_one_unit(self) -> None:
+        for use, units in self.units.items():
+            if "%" in units and any(own - {"%"} for other, own in self.units.items() if other.key == use.key):
+                text = f"{use.where} has percentages, which cannot be added to amounts; work them out"
+                use.reading.ask(text, Choice("role", "ignore", "do without the column"))
         first: dict[str, tuple[str, Use]] = {}
         for use, units in self.units.items():
             for unit in sorted(units | {unit_in_name(use.title)} - {""}):
@@ -82,7 +86,13 @@ class RowCosts:
                 cost, unit = (0, "") if free else cost_of(item, use.notation)
             except InputError as error:
                 words = [t for t in use.cells.distinct() if not any(map(str.isdigit, t))] or [spelled(item)]
-                others = Choice("labels", words, "these cost nothing"), _DETAIL
+                rows = [
+                    int(n)
+                    for n, text in zip(use.sheet.numbers, use.cells.texts(), strict=True)
+                    if text in words
+                ]
+                skip = Choice("skip", rows[:100], "those rows are not on offer", use.table.reading)
+                others = [Choice("labels", words, "these cost nothing"), skip, _DETAIL]
                 choices = DECIMAL_MARKS if isinstance(error, UnclearNumberError) else others
                 use.reading.ask(f"{use.place(spelled(item))}, which is a cost: {error}", *choices)
                 return [0], np.zeros(len(use.sheet.numbers), np.int64)
@@ -172,6 +182,11 @@ def add_details(model: Model, drafts: Sequence[Draft]) -> None:
             name += "_"
         texts = draft.per_row(use.cells.texts(), "")
         rows = np.flatnonzero(texts != "")
+        # Where rows overlap, the one with the fewest sets and wildcards speaks.
+        breadth = np.sum(
+            [column.cells[rows] >= len(column.values) for column in draft.columns.values()], axis=0
+        )
+        rows = rows[np.argsort(breadth, kind="stable")]
         columns = tuple(Column(c.values, c.cells[rows], c.sets) for c in draft.columns.values())
         results = _joined(row_keys([column.cells for column in columns], len(rows)), texts[rows])
         model.details[name] = Lookup(tuple(draft.columns), Rows(columns, len(rows)), results)

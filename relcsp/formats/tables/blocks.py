@@ -1,5 +1,6 @@
 """The separate tables on one sheet: Excel tables, and tables with blank rows or columns between them."""
 
+import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -63,7 +64,7 @@ def _header(grid: Grid, filled: Array, area: Area) -> list[str]:
 def _side_by_side(grid: Grid, filled: Array) -> list[slice]:
     """A blank column parts two tables if they differ in height or repeat a name. Else it is only spacing."""
     parts: list[slice] = []
-    for run in _runs(filled.any(axis=0)):
+    for run in _runs(np.asarray(filled.any(axis=0))):
         limits.check()
         if parts:
             areas = [_bounds(filled, columns) for columns in (parts[-1], run)]
@@ -103,7 +104,9 @@ def _stacked(grid: Grid, filled: Array, columns: slice, names: Collection[str]) 
             text in header or text in names for text in own if not is_number(text) and not is_mark(text)
         )
         legend = bool(header) and _is_legend(grid, filled, Area(run, columns))
-        if header and run.stop - run.start > 1 and (legend or (known and own != header)):
+        title = fold(" ".join(grid.texts[grid.codes[run.start, columns]])) if counts[run.start] == 1 else ""
+        is_new = own != header or re.search(r"\bnot\b|forbid|exclu|incompat", title)
+        if header and run.stop - run.start > 1 and (legend or (known and is_new)):
             yield slice(start, end)
             start = end
         if run.stop - run.start > 1 or header or counts[run].max() == counts.max():

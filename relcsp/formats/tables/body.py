@@ -24,7 +24,7 @@ _TOTAL = r"(?:grand |sub[- ]?)?totals?|sum|(?:gesamt|zwischen)?summe|gesamt|tota
 TOTAL_LABEL = pattern(rf"(?i)(?:{_TOTAL})(?: ?\(.*\))?:?")
 NAMED_TOTAL = pattern(rf"(?i)(?:{_TOTAL}):? .{{1,40}}|.{{1,40}} (?:{_TOTAL}):?")
 _CAPTION = pattern(r"(?is)(?:[#*†]|//|(?:notes?|source|key|legend|nb)\b).+|.+:|.{1,3} ?= ?\w.*")
-_UNITS_LABEL = pattern(r"(?i)[(\[]?(?:units?|uom|text|n/a|)[)\]]?:?")
+_UNITS_LABEL = pattern(r"(?i)[(\[]?(?:units?|uom|text|n/a|-|)[)\]]?:?")
 _NOTHING = np.zeros(0, np.int64)
 
 
@@ -58,8 +58,9 @@ class Body:
             text = self.grid.texts[self.codes[self.rows[0], column]]
             below = self.grid.texts[self.codes[self.rows[1:200], column]].tolist()
             name = self.grid.texts[self.codes[self.header[-1], column]]
+            bracketed = re.fullmatch(r"\[\D{2,8}\]", text)
             if (
-                is_unit(text)
+                (is_unit(text) or bracketed)
                 and text not in below
                 and all(re.search(r"\d|^\W*$", c) or c == name for c in below)
             ):
@@ -103,6 +104,7 @@ class Body:
                 for above in (
                     since,
                     values[: values.searchsorted(row)] if row in candidates[-3:] else since[:0],
+                    values if row == self.rows[0] else since[:0],
                 )
             ):
                 found.append(row)
@@ -178,6 +180,7 @@ class Body:
             repeated=repeated,
             levels=levels,
             title=title,
+            captions=" ".join(text for row in self.captions[-9:].tolist() for text in self.grid.row(row)),
         )
 
     def require_results(

@@ -38,8 +38,9 @@ class Grid:
     hidden: bool = False
     merged: list[Area] = field(default_factory=list)
     tables: list[Area] = field(default_factory=list)
-    # The rows whose text is all struck through.
+    # The rows whose text is all struck through, and those in which only some is.
     struck: list[int] = field(default_factory=list)
+    partly_struck: list[int] = field(default_factory=list)
     # The (row, column) of formulas without a result, and of those whose result 0 is likely a stopgap.
     uncalculated: list[tuple[int, int]] = field(default_factory=list)
     placeholders: list[tuple[int, int]] = field(default_factory=list)
@@ -109,7 +110,10 @@ class Grid:
         """Take note of the cells, as (row, column), whose text is struck through."""
         rows, columns = places[(places < self.codes.shape).all(axis=1)].astype(np.int64).T
         counts = np.bincount(rows[self.codes[rows, columns] != 0], minlength=len(self.codes))
-        self.struck = np.flatnonzero((counts > 0) & (counts == np.count_nonzero(self.codes, axis=1))).tolist()
+        whole = counts == np.count_nonzero(self.codes, axis=1)
+        self.struck, self.partly_struck = (
+            np.flatnonzero((counts > 0) & own).tolist() for own in (whole, ~whole)
+        )
 
     def within(self, area: Area, where: str) -> "Grid":
         """With every other cell emptied, so that rows and columns keep their numbers."""

@@ -78,7 +78,8 @@ _OFF = (
     NO_WORDS
     | DASHES
     | _words(
-        "invalid, unsupported, not supported, off, inactive, disabled, draft, obsolete, retired, deprecated, "
+        "discontinued, invalid, unsupported, not supported, off, inactive, disabled, draft, obsolete, "
+        "retired, deprecated, "
         "withdrawn"
     )
 )

@@ -9,7 +9,8 @@ import numpy as np
 
 from relcsp.formats.tables.amounts import amount_of
 from relcsp.formats.tables.marks import Mark, mark_text, switched_off, usual_marks
-from relcsp.formats.tables.sheet import Cells
+from relcsp.formats.tables.sheet import Cells, Sheet
+from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import fold, label_of
 from relcsp.model import limits
@@ -31,6 +32,12 @@ def plain_tables(table: Table) -> list[Table]:
     layout = table.reading.layout
     if layout in MATRIX_LAYOUTS:
         return list(_Matrix(table).tables())
+    if table.sheet.column_costs and not table.reading.is_unsettled():
+        layouts = (
+            Choice("layout", "matrix", "they are one variable's values"),
+            Choice("layout", "options", "they are options"),
+        )
+        table.reading.ask(f"{table.sheet.where} prices its columns, so they are no variables", *layouts)
     return [_transposed(table) if layout == "transposed" else table]
 
 
@@ -46,14 +53,29 @@ def switched_on(table: Table) -> Table:
     if not isinstance(table.reading.switch, str):
         return table
     table.require_rows()
-    switch, sheet = named_column(table, table.reading.switch), table.sheet
+    switch = named_column(table, table.reading.switch)
     texts = switch.cells.texts()
     if (off := switched_off(switch.title, set(texts))) is None:
         raise InputError(f"{switch.where} switches rows on and off, so each of its cells must say yes or no")
     switch.reading.role = "ignore"
-    rows = np.flatnonzero([text not in off for text in texts])
-    kept = sheet.recast([(use.title, use.cells.texts()[rows]) for use in table.columns], rows)
-    return table.recast(replace(sheet, columns=kept.columns, numbers=kept.numbers, typed_in=True))
+    return table.recast(_only_rows(table, np.flatnonzero([text not in off for text in texts])))
+
+
+def without_cost_row(table: Table) -> Table:
+    """The row's texts go to the sheet's `column_costs`."""
+    if (name := table.reading.cost_row) is None:
+        return table
+    is_row = np.array([fold(text) == fold(name) for text in table.columns[0].cells.texts()], bool)
+    if not is_row.any():
+        raise InputError(f"{table.sheet.where} has no row {name!r}")
+    table.reading.column(name).assume("role", "cost")
+    costs = [use.cells.texts()[is_row.argmax()] for use in table.columns]
+    return table.recast(replace(_only_rows(table, np.flatnonzero(~is_row)), column_costs=costs))
+
+
+def _only_rows(table: Table, rows: Array) -> Sheet:
+    kept = table.sheet.recast([(use.title, use.cells.texts()[rows]) for use in table.columns], rows)
+    return replace(table.sheet, columns=kept.columns, numbers=kept.numbers, typed_in=True)
 
 
 def filled_down(texts: Array) -> Array:
@@ -147,7 +169,7 @@ class _Matrix:
             if rows.names != columns.names or len(down) == len(across) == 1:
                 names = [*(rows.names if len(down) > 1 else ()), *(columns.names if len(across) > 1 else ())]
                 name = f"{self.table.name}: {', '.join(names)}" if names else self.table.name
-                yield self._part(name, rows, columns, with_asides=columns is across[0])
+                yield self._part(name, rows, columns, columns is across[0], rows is down[0])
 
     def _meanings(self) -> dict[str, Mark]:
         texts = {text for use in self.top for text in use.cells.distinct()}
@@ -221,7 +243,7 @@ class _Matrix:
             for (name, option), own in found.items()
         ]
 
-    def _part(self, name: str, down: _Group, across: _Group, with_asides: bool) -> Table:
+    def _part(self, name: str, down: _Group, across: _Group, with_asides: bool, with_costs: bool) -> Table:
         marks = self.marks[np.ix_(down.positions, across.positions)]
         option = down.values is None or across.values is None
         # An option is either chosen or not: a cell may allow both.
@@ -237,6 +259,9 @@ class _Matrix:
                     chosen & np.array([bool(amount_of(text)) for text in texts], bool), texts, ""
                 )
             cells.append((self.reading.cell_name or "value", texts))
+        if with_costs and (costs := self.table.sheet.column_costs):
+            texts = np.array([costs[use.index] for use in self.top], object)[columns]
+            cells.append((str(self.reading.cost_row), np.where(chosen & ~standard, texts, "")))
         for use in self.asides if with_asides else ():
             applies = chosen | (down.values is not None)
             # What a model has as standard costs nothing more.

@@ -24,8 +24,8 @@ def add_absent_parts(drafts: Drafts) -> None:
     for draft, key in keys.items():
         for name in draft.columns:
             # What another table gives these models is no part of this one.
-            others = (d for d in drafts.having(name) if d not in keys and d.table.reading.role != "forbidden")
-            if name != key and not any(key in other.columns for other in others):
+            giving = (d for d in drafts.having(name) if d not in keys and d.table.reading.role != "forbidden")
+            if name != key and not any(key in other.columns for other in giving):
                 absent[draft, name] = _add_none(drafts, name, added)
     for draft, key in keys.items():
         limits.check()

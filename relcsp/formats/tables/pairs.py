@@ -29,8 +29,10 @@ _RELATIONS = {
     r"mutually exclusive(?: with)?|rules out",
     "requires": r"req(?:uires?|uired|uirements?|\.)?|needs?|impl(?:y|ies)|depends on|prerequisites?|forces|"
     r"only(?: available)? with|must have|includes",
+    "required by": r"(?:is )?(?:required|needed|implied|(?:a )?prerequisite) (?:by|for|of)",
 }
-_RELATION = pattern("|".join(f"(?P<{name}>{words})" for name, words in _RELATIONS.items()))
+_RELATION = pattern("|".join(f"({words})" for words in _RELATIONS.values()))
+TARGET_ROLES = (*_RELATIONS, "then")
 _LETTERS = {"e": "excludes", "r": "requires"}
 _EITHER = pattern(r"(?i)\s+or\s+|\s*\|\s*|\s+/\s+")
 _BOTH = pattern(r"(?i)\s+(?:and|\+|&)\s+")
@@ -39,9 +41,13 @@ _MOST_VALUES = 10**5
 
 
 def relation_of(text: str) -> str | None:
-    """Whether the text says "excludes" or "requires"."""
+    """Whether the text says "excludes", "requires" or "required by"."""
     words = fold(text).replace("_", " ").rstrip(":")
-    return match.lastgroup if (match := _RELATION.fullmatch(words)) else _LETTERS.get(words)
+    return (
+        list(_RELATIONS)[(match.lastindex or 0) - 1]
+        if (match := _RELATION.fullmatch(words))
+        else _LETTERS.get(words)
+    )
 
 
 def labels_in(text: str) -> list[str]:
@@ -106,7 +112,7 @@ class Pairs:
             for t in [use.cells.texts()]
         }
         relation = next((use for use in roles if roles[use] == "relation"), None)
-        if "if" not in roles.values() or not {"excludes", "requires", "then"} & set(roles.values()):
+        if "if" not in roles.values() or set(TARGET_ROLES).isdisjoint(roles.values()):
             raise InputError(
                 f'{table.sheet.where} lists pairs, so it needs columns whose roles are "if" and "excludes"'
             )
@@ -123,10 +129,12 @@ class Pairs:
         for row in range(len(table.sheet.numbers)):
             limits.check()
             premises = [found for use in roles if roles[use] == "if" and (found := terms(use, row, _BOTH))]
-            conditions = [tuple(itertools.chain(*parts)) for parts in itertools.product(*premises)]
-            for use in (use for use in roles if roles[use] in ("excludes", "requires", "then")):
+            barred = [own for use in roles if roles[use] == "unless" for own in terms(use, row, _EITHER)]
+            unless = [self._negated(term) for own in barred for term in own]
+            conditions = [(*itertools.chain(*parts), *unless) for parts in itertools.product(*premises)]
+            for use in (use for use in roles if roles[use] in TARGET_ROLES):
                 role = relation_of(texts[relation][row]) if roles[use] == "then" and relation else roles[use]
-                targets = terms(use, row, _BOTH if role == "excludes" else _EITHER)
+                targets = terms(use, row, _EITHER if role == "requires" else _BOTH)
                 if targets and role not in _RELATIONS:
                     raise InputError(
                         f"{table.sheet.place(row, (relation or use).index)}: say excludes or requires"
@@ -138,6 +146,9 @@ class Pairs:
                 for condition, target in itertools.product(conditions, targets):
                     if role == "excludes":
                         yield [*condition, *target], row
+                    elif role == "required by":
+                        for term in condition[: len(condition) - len(unless)]:
+                            _require(required, (*target, *unless), [term], row)
                     elif len({term.name for term in target}) > 1:
                         yield [*condition, *map(self._negated, target)], row
                     else:

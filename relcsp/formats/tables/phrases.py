@@ -25,7 +25,9 @@ _STRICT = {">", "over", "above", "more than", "greater than", "<", "under", "bel
 _BETWEEN = pattern(rf"(?i)(?:from )?{_END}{_TO}{_END}{_STEP}|between {_END} and {_END}")
 _BRACKETS = pattern(rf"(?i)([\[(\]]) ?{_END} ?(?:\.\.|[,;]) ?{_END} ?([\])\[]){_STEP}")
 _BOTH_SIDES = pattern(rf"(?i){_ABOVE}{_END} ?(?:[,;&]|and|to)? ?{_BELOW}{_END}")
-_FROM = pattern(rf"(?i){_ABOVE}{_END}|{_END} ?(?:\+|\.\.|(?:or|and|&) (?:more|over|above|up|later|newer))")
+_FROM = pattern(
+    rf"(?i){_ABOVE}{_END}|{_END} ?(?:\+|\.\.|-|onwards?|(?:or|and|&) (?:more|over|above|up|later|newer))"
+)
 _UP_TO = pattern(rf"(?i){_BELOW}{_END}|\.\.{_END}|{_END} (?:or|and|&) (?:less|fewer|under|below|earlier)")
 _EXCEPTION = pattern(
     r"(?is)(?:(<>|!=|≠|(?:all|any|anything|everything|\*)(?: \w+)?,? \(?(?:except(?: for)?|but|excluding|"

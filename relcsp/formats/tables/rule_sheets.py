@@ -1,5 +1,8 @@
 """Tables of rules, on their way to the reader of rules: without the rules that are switched off."""
 
+import re
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,13 +12,18 @@ from relcsp.formats.tables.body import Body
 from relcsp.formats.tables.delimited import text_of
 from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.marks import switched_off
+from relcsp.formats.tables.patterns import pattern
+from relcsp.formats.tables.phrases import split
 from relcsp.formats.tables.rule_files import is_rules_heading
 from relcsp.formats.tables.sheet import Sheet
 from relcsp.formats.tables.sources import Source
-from relcsp.formats.tables.words import fold
+from relcsp.formats.tables.words import fold, quoted
 from relcsp.model.errors import InputError, suggestion
+from relcsp.model.values import Domain, position_of
 
 _MOST_TITLE_ROWS = 20
+_PARTS = ("if", "when", "then", "else")
+FORBIDS = pattern(r"(?:forbid|exclu|prohibit|den[yi]|disallow|incompat|invalid|not allowed)\w*")
 
 
 def as_grid(table: Grid | Sheet) -> Grid:
@@ -60,6 +68,15 @@ class RuleSheet:
             texts[top[c]]: texts[body.grid.codes[body.rows, c]].tolist() for c in np.flatnonzero(top).tolist()
         }
 
+    def parts(self) -> dict[str, str]:
+        """The names of the columns that the reader of rules takes: for "rule", or "if", "then" and "else"."""
+        names = list(self.columns())
+        found = {word: name for name in reversed(names) for word in ("then", "else") if fold(name) == word}
+        if "then" in found and (premise := next((n for n in names if is_rules_heading([n, "then"])), None)):
+            return {"if": premise} | found
+        headings = [name for name in names if is_rules_heading([name])]
+        return {"rule": min(headings, key=lambda name: fold(name) == "condition")} if headings else {}
+
     def text(self) -> str:
         """All that may be a rule, as evidence of which names are variables."""
         if self.grid is None:
@@ -84,14 +101,19 @@ class RuleSheet:
             )
         return [row for row, text in zip(self.body.rows.tolist(), texts, strict=True) if text in off]
 
-    def switched_on(self) -> Source:
+    def as_source(self, variables: Mapping[str, Domain]) -> Source:
         reading, grid = self.source.options.reading, self.grid
         if grid is None:
             return self.source
         off = self.switched_off(reading.switch) if isinstance(reading.switch, str) else []
         off += [row - 1 for row in reading.skip or () if 0 < row <= len(grid.codes)]
         off += grid.struck if reading.struck == "skip" else []
-        if not off and self.source.format not in ("workbook", "text"):
+        roles = {
+            name: role
+            for name in self.columns()
+            if (role := reading.stated(name).role) not in (None, "ignore")
+        }
+        if not (off or roles or reading.negated) and self.source.format not in ("workbook", "text"):
             return self.source
         codes = grid.codes.copy()
         codes[off] = 0
@@ -99,7 +121,54 @@ class RuleSheet:
             rows = [row for row in body.rows.tolist() if row not in off]
             named = np.flatnonzero(grid.codes[body.header[0]]).tolist()
             body.require_results(reading, rows, named, grid.row(body.header[0]))
+        if roles or reading.negated:
+            rules = self._composed(roles, variables)
+            lines = [
+                ["Name", "Rule"] if row == body.header[0] else rules.get(row, []) for row in range(len(codes))
+            ]
+            grid = Grid.of(([] if row in off else line for row, line in enumerate(lines)), grid.where)
+            codes = grid.codes
         return replace(self.source, format="workbook", read=lambda _: replace(grid, codes=codes))
 
+    def _composed(self, roles: Mapping[str, str], variables: Mapping[str, Domain]) -> dict[int, list[str]]:
+        """By its row, each rule's name and its text, with all that its further columns say."""
+        assert self.body is not None
+        roles = {name: "then" if part == "rule" else part for part, name in self.parts().items()} | dict(
+            roles
+        )
+        names, columns, rules = {fold(name): name for name in variables}, self.columns(), {}
+        for index, row in enumerate(self.body.rows.tolist()):
+            cells: dict[str, list[str]] = defaultdict(list)
+            for title, texts in columns.items():
+                name = names.get(fold(title))
+                if text := _as_condition(name, texts[index], variables[name]) if name else texts[index]:
+                    cells[roles.get(title, fold(title))].append(text)
+            if not cells["then"]:
+                continue
+            rule = _all(cells["then"])
+            if self.source.options.reading.negated or any(
+                FORBIDS.fullmatch(fold(text)) for text in cells["relation"]
+            ):
+                rule = f"NOT ({rule})"
+            if conditions := [*cells["if"], *(f"NOT ({text})" for text in cells["unless"])]:
+                otherwise = "".join(f" ELSE ({text})" for text in cells["else"])
+                rule = f"IF {_all(conditions)} THEN ({rule}){otherwise}"
+            rules[row] = ["".join(cells["name"]), rule]
+        return rules
 
-_PARTS = ("if", "when", "then", "else")
+
+def _all(conditions: list[str]) -> str:
+    return " AND ".join(f"({text})" for text in conditions) if conditions[1:] else conditions[0]
+
+
+def _as_condition(name: str, cell: str, domain: Domain) -> str:
+    """That the variable has one of the cell's values. A blank, or a word for any value, says nothing."""
+    if fold(cell) in ("", "*", "-", "all", "any") and position_of(domain, cell) < 0:
+        return ""
+    values = [cell] if position_of(domain, cell) >= 0 else split(cell, ",;|\n")
+    spelled = (
+        value if domain.kind != "text" and re.fullmatch(r"[-\w.]+", value) else quoted(value)
+        for value in values
+    )
+    column = name.replace('"', '""')
+    return f'"{column}" IN ({", ".join(spelled)})'

@@ -30,7 +30,7 @@ UNMATCHED = "unmatched = true"
 TABLE_ROLES = ("allowed", "forbidden", "domains", "rules", "ignore")
 LAYOUTS = ("rows", "transposed", "lists", "matrix", "options", "option rows", "pairs", "square")
 COLUMN_ROLES = ("variable", "cost", "detail", "ignore", "lowest", "highest", "names", "values", "step")
-PAIR_ROLES = ("if", "excludes", "requires", "relation", "then")
+PAIR_ROLES = ("if", "unless", "excludes", "requires", "required by", "relation", "then")
 _STRING_OR_COMMENT = pattern(r""""(?:[^"\\]|\\.)*"|'[^']*'|(#.*)""")
 
 
@@ -79,6 +79,8 @@ _TABLE = _FLAGS | {
     "cell_name": _TEXT,
     **dict.fromkeys(("yes", "no", "standard"), _TEXTS),
     "new_options": _FLAG,
+    "cost_row": _TEXT,
+    "negated": _FLAG,
     "optional": _either(_TEXT, _FLAG),
 }
 _COLUMN = {name: _FLAGS[name] for name in FLAGS[:4]} | {
@@ -221,16 +223,11 @@ def _settings_text(understanding: Understanding) -> str:
             lines += ["", *_comment(f"--- {reading.key[-1]} ---")]
         # What was concluded while a question is open may not hold once it is answered.
         firm = {k: v for k, v in reading.settings().items() if k in reading.given or table not in unsettled}
-        for name, value in [*firm.items(), ("", None)]:
+        for name, value in [*firm.items(), ("", [])]:
             for remark in remarks.get((reading, name), ()):
                 lines += _reason(remark, table)
-            usual = (
-                name == "header"
-                and value == [1]
-                and name not in reading.given
-                and (reading, name) not in remarks
-            )
-            if name and not usual:
+            usual = (name, value) in (("header", [1]), ("layout", "rows"))
+            if name and (not usual or name in reading.given or (reading, name) in remarks):
                 lines.append(reading.line(name, value[0] if name == "header" and len(value) == 1 else value))
     return "\n".join(lines) + "\n"
 

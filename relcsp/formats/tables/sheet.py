@@ -84,6 +84,10 @@ class Sheet:
     levels: list[tuple[str, str]] | None = field(default=None, kw_only=True)
     # What is written above the header.
     title: str = field(default="", kw_only=True)
+    # Of a matrix: what a row of prices says of each column.
+    column_costs: Sequence[str] = field(default=(), kw_only=True)
+    # What is written between or below its rows.
+    captions: str = field(default="", kw_only=True)
     # Its rows are the file's columns, and `numbers` are theirs.
     on_its_side: bool = field(default=False, kw_only=True)
 

@@ -13,10 +13,21 @@ from relcsp.formats.tables.assembly import Assembly, variables_of
 from relcsp.formats.tables.blocks import blocks_of, title_of
 from relcsp.formats.tables.domains import declaring
 from relcsp.formats.tables.grid import Area, Grid, cell_name
-from relcsp.formats.tables.guessing import asides, cells, columns, frames, layouts, pairings, roles, squares
+from relcsp.formats.tables.guessing import (
+    asides,
+    cells,
+    columns,
+    frames,
+    layouts,
+    pairings,
+    roles,
+    rule_columns,
+    squares,
+)
 from relcsp.formats.tables.guessing.evidence import Evidence, RuleText
+from relcsp.formats.tables.guessing.names import kind_of_name
 from relcsp.formats.tables.large import stand_in
-from relcsp.formats.tables.matrices import plain_tables, switched_on, with_ranges
+from relcsp.formats.tables.matrices import plain_tables, switched_on, with_ranges, without_cost_row
 from relcsp.formats.tables.options import FLAGS, Options
 from relcsp.formats.tables.pairs import PAIR_LAYOUTS, Pairs
 from relcsp.formats.tables.rule_files import read_rules
@@ -27,9 +38,9 @@ from relcsp.formats.tables.sources import Source, list_tables, role_of
 from relcsp.formats.tables.understanding import Basis, Choice, Shape, Understanding
 from relcsp.formats.tables.uses import Table, Use
 from relcsp.formats.tables.words import Notation, evident_marks, fold
-from relcsp.model import limits
+from relcsp.model import coding, limits
 from relcsp.model.declarations import Model
-from relcsp.model.errors import InputError
+from relcsp.model.errors import InputError, note
 from relcsp.tabulation.rules import with_rules
 
 Loaded = dict[Source, Grid | Sheet]
@@ -45,6 +56,7 @@ class Stages:
         rules = RuleText("\n".join(sheet.text() for sheet in self.rule_sheets))
         loaded = self._without_remarks(loaded, rules)
         tables = self._tables(loaded)
+        roles.doubt_copies(tables)
         tables = self._declarations(tables, rules)
         tables, pairs = self._layouts(tables, rules)
         evidence = Evidence(tables, rules)
@@ -70,6 +82,12 @@ class Stages:
         rules.names |= {fold(name) for listing in model.listings[paired:] for name in listing.scope}
         if not self.understanding.unmatched:
             advise(assembly.drafts, variables, rules)
+        for table in (table for table in tables if table.reading.optional and "'none'" not in rules.text):
+            for name in (use.name for use in table.variables()[1:] if rules.orders(use.name)):
+                note(
+                    f"a rule that compares {name} with a number is not true where there is none: add OR "
+                    f"{name} = 'none'"
+                )
         model.understanding = self.understanding
         return self._with_rules(model)
 
@@ -99,7 +117,11 @@ class Stages:
         source.options.reading.role = "rules"
         sheet = RuleSheet(source, grid)
         # The commas of `size IN (26, 28)` separate no columns, unless a heading has several.
-        if source.format == "text" and len(sheet.columns()) < 2:
+        if (
+            source.format == "text"
+            and len(sheet.columns()) < 2
+            and not roles.suggests_forbidding(source.name)
+        ):
             sheet = RuleSheet(source, None)
         roles.guess_rule_switch(sheet)
         _doubt_hidden(source, grid)
@@ -202,13 +224,19 @@ class Stages:
         return kept
 
     def _tables(self, loaded: Loaded) -> list[Table]:
-        sheets: dict[Source, Sheet] = {}
+        bodies = {}
         for source, table in loaded.items():
             reading = source.options.reading
             reading.role = "allowed" if source.role == "rules" else source.role
-            sheets[source] = (
-                frames.guess_frame(table, reading).sheet(reading) if isinstance(table, Grid) else table
-            )
+            if isinstance(table, Grid):
+                bodies[reading] = frames.guess_frame(table, reading)
+        frames.doubt_named_totals(bodies)
+        sheets = {
+            source: bodies[source.options.reading].sheet(source.options.reading)
+            if isinstance(table, Grid)
+            else table
+            for source, table in loaded.items()
+        }
         marks = {}
         for delimiter in {sheet.delimiter for sheet in sheets.values()}:
             typed = [s for s in sheets.values() if s.typed_in and s.delimiter == delimiter]
@@ -227,15 +255,16 @@ class Stages:
         ]
 
     def _declarations(self, tables: list[Table], rules: RuleText) -> list[Table]:
-        evidence = Evidence(tables, rules)
-        for table in tables:
-            roles.guess_declarations(table, evidence)
-        tables = [table for table in tables if table.reading.role != "ignore"]
-        for index, table in enumerate(tables):
-            if table.reading.role == "domains":
-                roles.guess_switch(table, evidence)
-                tables[index] = declaring(switched_on(table))
-        return tables
+        """Those that surely declare come first, as evidence for the others."""
+        for surely in (True, False):
+            evidence = Evidence(tables, rules)
+            for index, table in enumerate(tables):
+                if (table.reading.role == "domains") == surely:
+                    roles.guess_declarations(table, evidence)
+                    if table.reading.role == "domains":
+                        roles.guess_switch(table, evidence)
+                        tables[index] = declaring(switched_on(table))
+        return [table for table in tables if table.reading.role != "ignore"]
 
     def _layouts(self, tables: list[Table], rules: RuleText) -> tuple[list[Table], list[Table]]:
         """The plain tables, and those of pairs. Matrices come first: pairs may speak of their values."""
@@ -244,7 +273,9 @@ class Stages:
         for table in (table for table in tables if table.reading.role != "domains"):
             roles.guess_polarity(table, evidence)
             roles.guess_switch(table, evidence)
-            others.append(switched_on(table))
+            table = switched_on(table)
+            layouts.guess_cost_row(table)
+            others.append(without_cost_row(table))
         later = {
             table
             for table in others
@@ -285,7 +316,7 @@ class Stages:
         return plain_tables(table)
 
     def _take_stock(self, tables: list[Table], variables: dict[str, list[Use]]) -> None:
-        """Record each table's columns, for `describe`."""
+        """Record each table's columns. A lone price is not pinned as a variable: others may follow."""
         names = {use: name for name, uses in variables.items() for use in uses}
         for table in tables:
             shape = self.understanding.shapes.setdefault(table.reading, Shape({}, []))
@@ -293,11 +324,19 @@ class Stages:
             plain = table.reading.layout == "rows"
             for use in (*table.columns, *table.declared):
                 shape.columns[use.title] = names.get(use)
-                if use in names and use.rows is None and plain:
+                if use in names and use.rows is None and plain and not kind_of_name(use.title):
                     use.reading.role = "variable"
 
     def _with_rules(self, model: Model) -> Model:
-        sources = [sheet.switched_on() for sheet in self.rule_sheets]
+        further = any(len(sheet.columns()) > 1 for sheet in self.rule_sheets)
+        domains = (
+            {name: own for name, own in coding.domains(model).items() if name not in model.hidden}
+            if further
+            else {}
+        )
+        for sheet in self.rule_sheets:
+            rule_columns.guess_rule_columns(sheet, set(map(fold, domains)))
+        sources = [sheet.as_source(domains) for sheet in self.rule_sheets]
         self.understanding.refuse(Basis.QUESTION)
         refuse_unmet(self.understanding)
         taken = {listing.name for listing in model.listings}

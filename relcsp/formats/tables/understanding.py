@@ -93,6 +93,10 @@ class Reading:
 
     def _remark(self, basis: Basis, text: str, choices: Sequence[Choice]) -> None:
         if choices[0].name not in self.given:
+            if choices[0].name == "role" and getattr(self, "role", None) not in (None, choices[0].value):
+                self.remarks[:] = (
+                    r for r in self.remarks if r.about is not self or r.choices[0].name != "role"
+                )
             setattr(self, choices[0].name, choices[0].value)
             self.remarks.append(Remark(basis, self, text, choices))
 
@@ -143,6 +147,8 @@ class TableReading(Reading):
     no: list[str] | None = None
     standard: list[str] | None = None
     new_options: bool | None = None
+    cost_row: str | None = None
+    negated: bool | None = None
     optional: str | bool | None = None
     encoding: str | None = None
     delimiter: str | None = None

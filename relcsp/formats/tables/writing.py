@@ -18,6 +18,7 @@ from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.settings import FILE_NAME, UNMATCHED
 from relcsp.formats.tables.sheet import spelled
 from relcsp.formats.tables.sources import is_set_aside, role_of
+from relcsp.formats.tables.understanding import Reading
 from relcsp.formats.tables.words import fold, quoted
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
@@ -58,13 +59,23 @@ def write_tables(model: Model, folder: str | os.PathLike[str], parquet: bool = F
             for done, (name, constraint) in enumerate(_named(constraints)):
                 limits.report("writing tables", done, len(constraints))
                 writer.table(draft, name, constraint)
-            if any(_lacks_values(constraint) for constraint in constraints):
-                why = "# A table may lack some of a variable's values: that is no slip here."
-                (draft / FILE_NAME).write_text(f"{why}\n{UNMATCHED}\n", encoding="utf-8")
+            _write_settings(draft, model, constraints, writer.titles)
         except UnicodeError as error:
             raise InputError(
                 f"cannot write {folder}: a name or a value is not valid text ({error})"
             ) from None
+
+
+def _write_settings(folder: Path, model: Model, constraints: list[Constraint], titles: list[str]) -> None:
+    """Only where the tables alone would not say all."""
+    lines = []
+    if any(map(_lacks_values, constraints)):
+        lines += ["# A table may lack some of a variable's values: that is no slip here.", UNMATCHED]
+    for name, title in zip(model.domains, titles, strict=False):
+        if name in model.versions:
+            lines.append(Reading(("tables", "domains", "columns", title)).line("type", "versions"))
+    if lines:
+        (folder / FILE_NAME).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
 
 
 def _lacks_values(constraint: Constraint) -> bool:
@@ -159,7 +170,8 @@ def _groups(variable: Variable, sets: tuple[Array, ...]) -> list[Array]:
 class _CsvWriter:
     def __init__(self, variables: Sequence[Variable]) -> None:
         self.variables = variables
-        self.names = [_csv_cell(name) for name in _spelled([variable.name for variable in variables])]
+        self.titles = _spelled([variable.name for variable in variables], "variable")
+        self.names = list(map(_csv_cell, self.titles))
         # For text, each value's spelling beside all the others.
         self.texts: dict[int, dict[Value, str]] = {}
         self.spellings = [_spelled(variable.values.tolist(), variable.name) for variable in variables]
@@ -210,7 +222,7 @@ class _CsvWriter:
 
 class _ParquetWriter:
     def __init__(self, variables: Sequence[Variable]) -> None:
-        self.variables = variables
+        self.variables, self.titles = variables, [variable.name for variable in variables]
 
     def domains(self, folder: Path, model: Model) -> None:
         import pyarrow as pa

@@ -133,7 +133,8 @@ class Package:
         for column, texts in padded.items():
             others = np.delete(grid.codes[:, column], [row for row, _ in texts])
             plain = {text for text in grid.texts[np.unique(others)] if re.fullmatch(r"\d+\.\d", text)}
-            if plain and plain.isdisjoint(grid.text(*place) for place in texts):
+            versions = any("version" in text.lower() for text in grid.texts[grid.codes[:20, column]])
+            if versions or (plain and plain.isdisjoint(grid.text(*place) for place in texts)):
                 shown |= texts
         return shown
 

@@ -3,18 +3,21 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from relcsp.formats.tables.amounts import amount_of, costs_nothing, without_unit
 from relcsp.formats.tables.guessing.evidence import Evidence, words_of
 from relcsp.formats.tables.guessing.names import kind_of_name
+from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Use, determine, row_keys
 from relcsp.formats.tables.words import fold
 from relcsp.model import limits
 
+_PART_OF_A_PRICE = pattern("(?:base |basic |extra |additional |option )?price|surcharge|upcharge|supplement")
 _VARIABLE = Choice("role", "variable", "it is a variable, which joins the tables that have it")
 _DETAIL = Choice("role", "detail", "it only travels with its row")
 _COST = Choice("role", "cost", "it is a cost on this table's rows")
@@ -27,15 +30,31 @@ def guess_roles(evidence: Evidence) -> None:
         for use in table.columns if table.reading.layout != "lists" else ():
             if use.role in ("variable", "cost") and (kind := kind_of_name(use.name) or _kind_of_cells(use)):
                 groups[kind, fold(without_unit(use.name)) if kind == "cost" else use.key].append(use)
+    _doubt_parts_of_a_price({name: uses for (kind, name), uses in groups.items() if kind == "cost"})
     for (kind, _), uses in groups.items():
         in_domains = [use for use in uses if use.table.reading.role == "domains"]
         own = [use for use in uses if use not in in_domains]
         if not own or evidence.is_declared(own[0].name):
             continue
         if kind == "cost":
-            _guess_costs(own, in_domains, evidence)
+            _guess_costs(own, in_domains)
         elif own[0].name not in evidence.rules:
-            _guess_details(kind, own, evidence)
+            _guess_details(kind, own)
+
+
+def _doubt_parts_of_a_price(costs: dict[str, list[Use]]) -> None:
+    """Base price in one table and Price in another are mostly meant to add up."""
+    parts = {name: uses for name, uses in costs.items() if _PART_OF_A_PRICE.fullmatch(words_of(name))}
+    whole = min(parts, key=lambda name: (name != "price", -len(parts[name])), default="")
+    for name, uses in parts.items():
+        if name != whole and {use.table for use in uses}.isdisjoint(use.table for use in parts[whole]):
+            other = parts[whole][0]
+            for use in filter(_has_costs, uses):
+                use.reading.doubt(
+                    f"{use.where} is not added to {other.name!r} of {other.sheet.where}",
+                    Choice("name", use.name, "they are two costs"),
+                    Choice("name", other.name, "they add up"),
+                )
 
 
 def _kind_of_cells(use: Use) -> str | None:
@@ -88,7 +107,7 @@ def _has_costs(use: Use) -> bool:
     return plain and 2 * len(words) <= len(texts) and (len(words) < len(texts) or use.cells.empty is not None)
 
 
-def _guess_costs(uses: list[Use], in_domains: list[Use], evidence: Evidence) -> None:
+def _guess_costs(uses: list[Use], in_domains: list[Use]) -> None:
     """One table's prices can stay a variable, since that is a cost as it is. Several would be joined."""
     stated = [use for use in uses if use.reading.role == "cost"]
     uses = [use for use in uses if use.reading.role is None]
@@ -96,7 +115,7 @@ def _guess_costs(uses: list[Use], in_domains: list[Use], evidence: Evidence) -> 
         return
     if len(uses) == 1 and not stated and not in_domains:
         return _guess_lone_cost(uses[0])
-    if not stated and _is_looked_up(uses, in_domains, evidence):
+    if not stated and _is_looked_up(uses, in_domains):
         return None
     titles = {use.key for use in (*uses, *stated, *in_domains)}
     name = without_unit((in_domains or stated or uses)[0].name) if len(titles) > 1 else None
@@ -149,7 +168,7 @@ def _may_overlap(use: Use) -> bool:
     return bool(meet.any())
 
 
-def _is_looked_up(uses: list[Use], in_domains: list[Use], evidence: Evidence) -> bool:
+def _is_looked_up(uses: list[Use], in_domains: list[Use]) -> bool:
     """Whether one table takes the prices of another as its key, so that they are a variable."""
     if len(uses) == 1:
         return _is_key(uses[0]) or uses[0].forbidden
@@ -162,10 +181,11 @@ def _is_looked_up(uses: list[Use], in_domains: list[Use], evidence: Evidence) ->
         if 2 * len(amounts[use] & theirs) > len(amounts[use]):
             if _is_key(use) or use.forbidden:
                 return True
-            if not _is_determined(use) and not _shares_a_variable(use, uses):
+            if not _is_determined(use) and not _shared(use, uses):
                 break
     else:
-        same = len({frozenset(own) for own in amounts.values()}) == 1 and "0" not in amounts[uses[0]]
+        fewest, *more = sorted(amounts.values(), key=len)
+        same = "0" not in fewest and all(fewest == own or (len(fewest) > 1 and fewest < own) for own in more)
         if in_domains or not same or not all(_is_determined(use, _shared(use, uses) or None) for use in uses):
             return False
     use = uses[-1]
@@ -182,20 +202,14 @@ def _shared(use: Use, uses: list[Use]) -> list[Use]:
     return [other for other in _others(use) if other.key in theirs and not kind_of_name(other.name)]
 
 
-def _shares_a_variable(use: Use, uses: list[Use]) -> bool:
-    return bool(_shared(use, uses))
-
-
-def _guess_details(kind: str, uses: list[Use], evidence: Evidence) -> None:
+def _guess_details(kind: str, uses: list[Use]) -> None:
     if any(use.reading.role == "variable" for use in uses):
         return
-    if len(uses) > 1 and (joins := _joins(kind, uses, evidence)) is not False:
+    if len(uses) > 1 and (joins := _joins(kind, uses)) is not False:
         if joins is None:
-            text = f"{uses[-1].where} is read as a variable, so it must agree with {uses[0].where}"
             for use in uses[1:]:
-                use.reading.doubt(
-                    text if use is uses[-1] else text.replace(uses[-1].where, use.where), _VARIABLE, _DETAIL
-                )
+                text = f"{use.where} is read as a variable, so it must agree with {uses[0].where}"
+                use.reading.doubt(text, _VARIABLE, _DETAIL)
         return
     for use in uses:
         if use.reading.role is not None or not _others(use):
@@ -208,7 +222,7 @@ def _guess_details(kind: str, uses: list[Use], evidence: Evidence) -> None:
             and (use.cells.empty is None or kind == "attribute")
         ):
             continue  # It joins nothing, and as a variable it can be chosen.
-        elif len(uses) == 1 and "desc" in use.key and not _is_determined(use):
+        elif len(uses) == 1 and ("desc" in use.key or _may_be_values(use)) and not _is_determined(use):
             use.reading.doubt(
                 f"{use.where} is read as a variable, since it alone tells some rows apart", _VARIABLE, _DETAIL
             )
@@ -219,45 +233,47 @@ def _guess_details(kind: str, uses: list[Use], evidence: Evidence) -> None:
             )
 
 
-def _joins(kind: str, uses: list[Use], evidence: Evidence) -> bool | None:
-    """Whether columns of one name are what joins their tables. None: perhaps."""
-    linked = all(_shares_a_variable(use, uses) for use in uses)
-    if kind in ("remarks", "link") and (linked or not any(_is_key(use) for use in uses)):
-        return False
-    if any(not use.sheet.typed_in for use in uses):
-        # Programs write these, with the keys that they mean. Only texts with nothing in common are no key.
-        texts = [use.cells.filled.values for use in uses]
-        return (
-            any(t.dtype != object for t in texts)
-            or not set(texts[0].tolist()).isdisjoint(texts[1].tolist())
-            or len(uses) > 2
-        )
-    labels = [evidence.labels(use) - {"*"} for use in uses]
-    overlap = any(2 * len(a & b) >= min(len(a), len(b)) > 0 for i, a in enumerate(labels) for b in labels[:i])
-    if not overlap:
-        return (
-            None
-            if kind == "attribute" and any(a & b for i, a in enumerate(labels) for b in labels[:i])
-            else False
-        )
-    numbering = all(
-        use.cells.distinct() == list(map(str, range(1, len(use.sheet.numbers) + 1)))
-        or evidence.labels(use) == set(map(str, range(1, len(use.sheet.numbers) + 1)))
-        for use in uses
+def _may_be_values(use: Use) -> bool:
+    """A note may be one of music, and a link one of fibre. Remarks are longer, and most rows have none."""
+    short = all(
+        len(text.split()) < 3 and not re.search(r"\w[./]\w", text) for text in use.cells.distinct()[:200]
     )
-    if kind == "identifier" and numbering:
-        return (
-            False
-            if linked
-            else None
-            if words_of(uses[0].name) != "id" or len(set(map(len, labels))) > 1
-            else True
-        )
-    if (
-        kind == "attribute"
-        and linked
-        and not any(_is_key(u) or u.forbidden for u in uses)
-        and all(map(_is_determined, uses))
-    ):
+    return short and use.cells.empty is None and not re.search("comment|remark|reason", use.key)
+
+
+def _joins(kind: str, uses: list[Use]) -> bool | None:
+    """Whether columns of one name are what joins their tables. None: perhaps."""
+    linked, keyed = all(_shared(use, uses) for use in uses), any(map(_is_key, uses))
+    if kind in ("remarks", "link") and (linked or not (keyed or all(map(_may_be_values, uses)))):
+        return False
+    if not all(use.sheet.typed_in for use in uses):
+        # Programs write these, with the keys that they mean. Only texts with nothing in common are no key.
+        first, second, *others = (use.cells.filled.values for use in uses)
+        return bool(others) or not first.dtype == second.dtype == object or not set(first).isdisjoint(second)
+    labels = [
+        set(re.split(r"\s*[|,;\n]\s*", "|".join(use.cells.distinct()).lower())) - {"*", ""} for use in uses
+    ]
+    shared = [(len(a & b), min(len(a), len(b))) for a, b in combinations(labels, 2)]
+    if not any(2 * common >= size > 0 for common, size in shared):
+        return None if any(common for common, _ in shared) else False
+    if kind in ("remarks", "link") and not keyed:
         return None
-    return True
+    if kind == "identifier" and all(map(_numbers_rows, uses, labels)):
+        return False if linked else None
+    about_rows = linked and not keyed and not any(use.forbidden for use in uses)
+    return (
+        None
+        if about_rows and all(map(_is_determined, uses)) and (kind == "attribute" or _differ(labels))
+        else True
+    )
+
+
+def _numbers_rows(use: Use, labels: set[str]) -> bool:
+    if len(labels) != len(use.sheet.numbers) or "1" not in labels:
+        return False
+    return use.cells.texts().tolist() == list(map(str, range(1, len(labels) + 1)))
+
+
+def _differ(labels: list[set[str]]) -> bool:
+    """Whether each has values that the others lack, so that a join would lose rows of all."""
+    return not any(a <= b or b <= a for a, b in combinations(labels, 2))

@@ -127,6 +127,8 @@ class _Axes:
         if name is None and set(map(label_of, lowers)) & self._side_labels():
             name = down
         name = name or self.evidence.spelling(table.name, table) or table.name
+        if fold(name) == fold(table.reading.cell_name or ""):
+            return f"{table.name} column"
         if fold(name) == fold(down):
             return f"{table.name} column" if down == f"{table.name} row" else f"other {down}"
         return name

@@ -96,11 +96,8 @@ class Candidate:
 
     def doubt(self, top: list[Use], text: str, *choices: Choice) -> bool:
         self.top = top
-        if (
-            choices[0] is ROWS
-            and not self.table.options.empty
-            and any(u.cells.empty is not None for u in top)
-        ):
+        gaps = not self.table.options.empty and any(use.cells.empty is not None for use in top)
+        if choices[0] is ROWS and (gaps or self.table.sheet.column_costs):
             self.reading.ask(f"{self.where}: {text}", *choices[1:])
         else:
             taken = (

@@ -147,6 +147,9 @@ class _Variable:
                 units[column] |= {amount.unit for amount in amounts if amount}
         if len(found := set().union(*units.values()) - {""}) != 1:
             return
+        # In shoe sizes, 10W is not 10.
+        if any("" in own and len(own) > 1 and column.has_twins for column, own in units.items()):
+            return
         bare = any(own == {""} for own in units.values())
         ranged = any(c.spans for c in self.columns) and any(not c.spans and own for c, own in units.items())
         spellings = {part for column in self.columns for part in column.parts}
@@ -248,6 +251,15 @@ class _Column:
     def numbers(self) -> bool:
         """Whether it has a number that stands alone."""
         return any(map(self._is_number, self.members))
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether it has a number both alone and with something after it."""
+        return any(
+            match[0] != text and match[0] in self.parts
+            for text in self.odd
+            if (match := re.match(r"[\d.]+", text))
+        )
 
     @cached_property
     def is_complete(self) -> bool:
@@ -364,6 +376,8 @@ class _Column:
         variable = self.variable
         if (declared := variable.declaration) is not None:
             return bool(declared.reading.ranges or declared.numbers)
+        if all(text.endswith("+") for text in spans) and self.has_twins:
+            return None
         numbers = any(
             c.numbers and not all(variable.label(text) in c.whole for text in spans) for c in self.others
         )
@@ -443,13 +457,15 @@ class _Column:
                 and self.use.sheet.delimiter != ";"
             )
         if known == len(parts):
-            return (
-                True
-                if not weak or self._is_lacking(text)
-                else False
-                if numeric or self._is_repeated([text])
-                else None
+            if self._is_lacking(text):
+                return True
+            if weak:
+                return False if numeric or self._is_repeated([text]) else None
+            # In every table, or as a phrase such as cash or card, it may well be a value.
+            everywhere = self.others and all(
+                self.variable.label(text) in column.whole for column in self.others
             )
+            return True if numeric or not (everywhere or " or " in text) else None
         if weak:
             return False
         if (numeric and (known or self.numbers or self.variable.is_ordered)) or (

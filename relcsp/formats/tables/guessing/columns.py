@@ -1,5 +1,6 @@
 """Which variable a column is, where its name does not say, and what its empty cells mean."""
 
+import re
 from collections import defaultdict
 
 from relcsp.formats.tables.amounts import amount_of, without_unit
@@ -44,7 +45,7 @@ def guess_unnamed(table: Table, evidence: Evidence) -> None:
             )
         elif filled:
             owner = evidence.owner_of_most(filled[:100], table)
-            row, top = sheet.numbers[texts.index(filled[0])], reading.header[-1]
+            row, top = sheet.numbers[texts.index(filled[0])], max(reading.header or [0])
             choices = [
                 Choice("name", owner or "NAME", "it is this variable"),
                 Choice("role", "ignore", "leave it out"),
@@ -106,11 +107,7 @@ def guess_names(table: Table, evidence: Evidence) -> None:
             continue
         plain = qualified[1] if (qualified := _QUALIFIED.fullmatch(bare)) else bare
         for other in evidence.elsewhere(plain, table) or evidence.elsewhere(singular(fold(plain)), table):
-            if (
-                other.key not in own
-                and use.reading.name is None
-                and evidence.labels(use) & evidence.labels(other)
-            ):
+            if other.key not in own and use.reading.name is None and _fit(use, other, evidence):
                 use.reading.conclude(
                     "name", other.name, f"{use.where} is read as the variable {other.name!r}"
                 )
@@ -120,6 +117,12 @@ def guess_names(table: Table, evidence: Evidence) -> None:
             for use, role in pair:
                 use.reading.name = name
                 use.reading.conclude("role", role, f"{use.where} is read as the {role} {name} of its row")
+
+
+def _fit(use: Use, other: Use, evidence: Evidence) -> bool:
+    """Whether most of its values are the other column's."""
+    own = {label for label in evidence.labels(use) if not re.search(r"[,;\n*]|^(?:all|any|not .*)$", label)}
+    return 2 * len(own & evidence.labels(other)) > len(own) or (other.declares and not own)
 
 
 def guess_empty_cells(table: Table, evidence: Evidence) -> None:

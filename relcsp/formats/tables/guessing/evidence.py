@@ -110,7 +110,8 @@ class Evidence:
         uses = [
             use for use in self._by_label.get(label_of(label), ()) if use.table.reading is not table.reading
         ]
-        if (number := _number(label)) is not None:
+        span = span_of(label)
+        if (number := _number(span.ends()[0] if span else label)) is not None:
             uses += [use for use, low, high in self._declared_ranges if low <= number <= high]
         ranks = [(not use.declares, bool(GENERIC.fullmatch(use.key)), use.forbidden) for use in uses]
         best = min(ranks, default=None)

@@ -97,6 +97,17 @@ def _guess_marks(candidate: Candidate, top: list[Use], texts: set[str]) -> None:
         meanings |= dict.fromkeys(signs, Mark.YES)
         reading.conclude("role", "forbidden", f"{candidate.where} only marks what is not allowed")
     elif (
+        reading.role == "forbidden"
+        and any(mark_text(t) in marks.TICKS for t in signs)
+        and len(set(map(meanings.get, signs))) > 1
+    ):
+        reading.doubt(
+            f"{candidate.where} has both ticks and crosses, so a tick is taken to allow, whatever its "
+            "name says",
+            Choice("role", "allowed", "a tick allows"),
+            Choice("role", "forbidden", "a tick forbids"),
+        )
+    elif (
         reading.layout == "square"
         and reading.role == "allowed"
         and set(map(mark_text, signs)) <= marks.CROSSES

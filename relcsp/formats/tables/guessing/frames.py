@@ -1,5 +1,7 @@
 """Where on a sheet the table is: its header, and the rows that hold no values."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from relcsp.formats.tables.amounts import amount_of, is_unit
@@ -41,6 +43,7 @@ def guess_frame(grid: Grid, reading: TableReading) -> Body:
             "is empty"
         )
     body = Body(grid, header)
+    doubt_struck_cells(grid, reading)
     found = {
         "units": "a row of units",
         "repeats": "a repeat of the header",
@@ -123,7 +126,7 @@ def _is_cell(text: str) -> bool:
 
 def _is_bare_square(grid: Grid) -> bool:
     """Labels down the side, and as many columns, whose diagonal is all the same."""
-    size = len(grid.codes) - int(grid.codes.any(axis=1)[::-1].argmax())
+    size = int(np.flatnonzero(grid.codes.any(axis=1))[-1]) + 1
     codes = grid.codes[:size]
     if size < 4 or codes.shape[1] != size + 1 or len(set(codes[:, 0].tolist()) - {0}) < size:
         return False
@@ -196,3 +199,35 @@ def _header_row(grid: Grid, reading: TableReading, counts: Array) -> int:
 def _is_remark(grid: Grid, row: int) -> bool:
     first, *others = grid.row(row)
     return first.startswith("# ") or first.endswith(":") or (first.startswith("#") and not others)
+
+
+def doubt_named_totals(bodies: Mapping[TableReading, Body]) -> None:
+    """Total is a value like any other where a further table has it as one."""
+    for reading, body in bodies.items():
+        labels = {
+            text for row in body.totals.tolist() for text in body.grid.row(row) if TOTAL_LABEL.fullmatch(text)
+        }
+        for other in bodies.values() if labels and reading.totals == "skip" else ():
+            if (
+                other is not body
+                and not len(other.totals)
+                and (same := labels.intersection(other.grid.texts[other.codes[other.rows[:1000]]].flat))
+            ):
+                reading.remarks[:] = (
+                    r for r in reading.remarks if r.about is not reading or r.choices[0].name != "totals"
+                )
+                reading.doubt(
+                    f"{body.grid.where}: {min(same)!r} is read as a value, as in {other.grid.where}, though "
+                    "its row adds up",
+                    Choice("totals", "keep", "it holds values"),
+                    Choice("totals", "skip", "leave it out"),
+                )
+
+
+def doubt_struck_cells(grid: Grid, reading: TableReading) -> None:
+    if rows := [row + 1 for row in grid.partly_struck]:
+        reading.doubt(
+            f"{grid.where}: some cells are struck through, and are read all the same: {row_list(rows)}",
+            Choice("skip", [], "they hold"),
+            Choice("skip", rows, "leave those rows out"),
+        )

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from relcsp.formats.tables import marks
 from relcsp.formats.tables.amounts import amount_of
 from relcsp.formats.tables.guessing.axes import corner_names, is_groups_name
@@ -16,6 +18,7 @@ from relcsp.formats.tables.guessing.candidates import (
 )
 from relcsp.formats.tables.guessing.evidence import GENERIC, Evidence, singular, words_of
 from relcsp.formats.tables.guessing.fillings import complete
+from relcsp.formats.tables.guessing.names import kind_of_name
 from relcsp.formats.tables.guessing.squares import guess_square
 from relcsp.formats.tables.marks import Mark, is_absence, is_mark, is_switch_name, mark_text, usual_marks
 from relcsp.formats.tables.matrices import MATRIX_LAYOUTS
@@ -40,6 +43,27 @@ _MATRIX = Choice("layout", "matrix", "the names across the top are one variable'
 _OPTIONS = Choice("layout", "options", "they are options, each of which may be added where it is marked")
 _OPTION_ROWS = Choice("layout", "option rows", "each row is an option that may be added where it is marked")
 _TRANSPOSED = Choice("layout", "transposed", "each column is one combination, and each row a variable")
+
+
+def guess_cost_row(table: Table) -> None:
+    """A row called Price, of numbers, in a grid of marks."""
+    if not table.sheet.typed_in or table.reading.layout == "rows" or not 2 < len(table.columns) < 1000:
+        return
+    first, *others = table.columns
+    names = first.cells.distinct() if len(first.cells.filled.values) < 1000 else []
+    for name in (name for name in names if len(name) < 20 and kind_of_name(name) == "cost"):
+        table.require_rows()
+        is_row, cells = first.cells.texts() == name, np.array([use.cells.texts() for use in others]).T
+        marked = set(cells[~is_row].flat) - {""}
+        if (
+            marked
+            and all(map(is_mark, marked))
+            and any(map(amount_of, cells[is_row].flat))
+            and is_row.sum() == 1
+        ):
+            table.reading.conclude(
+                "cost_row", name, f"{table.sheet.where}: the row {name!r} prices the columns"
+            )
 
 
 def guess_layout(table: Table, evidence: Evidence) -> None:
@@ -146,6 +170,10 @@ class _Layout(Candidate):
                 if any(map(is_mark, use.cells.distinct()[:MOST_MARKS])) and has_amounts(use)
             ]
         words = {mark_text(text) for use in top for text in use.cells.distinct()}
+        numeric = [use for use in self.free if use not in top and has_amounts(use)]
+        if numeric and any(amount_of(word) and not is_mark(word) for word in words) and self._is_graded(top):
+            both = [use for use in self.free if use in top or use in numeric]
+            return self.doubt(both, f"{self.shown(both)} may be options with their prices", ROWS, _OPTIONS)
         if not self._is_graded(top) or (
             len(top) == 1
             and (

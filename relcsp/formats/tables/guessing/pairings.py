@@ -4,7 +4,7 @@ import re
 
 from relcsp.formats.tables.guessing.evidence import GENERIC, Evidence, words_of
 from relcsp.formats.tables.guessing.names import kind_of_name
-from relcsp.formats.tables.pairs import labels_in, relation_of
+from relcsp.formats.tables.pairs import TARGET_ROLES, labels_in, relation_of
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.understanding import Choice
 from relcsp.formats.tables.uses import Table, Use
@@ -31,7 +31,7 @@ def guess_pairs(table: Table, evidence: Evidence) -> None:
     if reading.layout is None and len(table.columns) > _MOST_COLUMNS:
         return
     roles, evident = _roles(table, evidence)
-    values = [use for use, role in roles.items() if role in ("if", "excludes", "requires", "then")]
+    values = [use for use, role in roles.items() if role in ("if", *TARGET_ROLES)]
     if len(values) < 2 or "if" not in roles.values():
         return
     owners = {use: _owners(use, evidence) for use in values}
@@ -52,6 +52,13 @@ def guess_pairs(table: Table, evidence: Evidence) -> None:
     if not variables:
         reading.assume("new_options", True)
     for use in table.columns:
+        if use not in roles and not kind_of_name(use.title) and any(_owners(use, evidence)):
+            text = f"{use.where} names values, but is left out of the pairs"
+            use.reading.doubt(
+                text,
+                Choice("role", "ignore", "it says nothing"),
+                Choice("role", "if", "it is a further condition"),
+            )
         use.reading.role = roles.get(use, "ignore")
         if (name := _variable_in(use, evidence)) and name != use.title:
             use.reading.assume("name", name)
@@ -78,49 +85,68 @@ def _choose(table: Table, roles: dict[Use, str], evident: bool, known: bool, mix
 
 def _roles(table: Table, evidence: Evidence) -> tuple[dict[Use, str], bool]:
     """The columns' roles if it lists pairs, and whether some word of it says so."""
-    roles: dict[Use, str] = {}
-    for use in table.columns:
-        texts, first_word = use.cells.distinct(), words_of(use.title).partition(" ")[0]
-        if use.reading.role not in (None, "variable") or (use.reading.role and not table.reading.layout):
-            roles[use] = use.reading.role
-        elif 0 < len(texts) < 20 and all(relation_of(text) and len(text) > 1 for text in texts):
-            roles[use] = "relation"
-        elif _names_variables(use, evidence):
-            roles[use] = "names"
-        elif (
-            len(use.title) > 1
-            and (relation := _relation_in(use.title))
-            and not evidence.is_declared(use.title)
-        ):
-            roles[use] = relation
-        elif first_word in ("if", "when", "then"):
-            roles[use] = "if" if first_word != "then" else "then"
-        elif kind_of_name(use.title) is None or (evidence.elsewhere(use.title, table) and not roles):
-            roles[use] = ""
-    plain = [use for use, role in roles.items() if not role]
-    evident = any(role in ("relation", "excludes", "requires", "then") for role in roles.values())
-    requiring = bool(_REQUIRING.search(words_of(table.name)))
-    if not any(role in ("excludes", "requires", "then") for role in roles.values()):
-        named = any(
-            evidence.is_variable(use.title, table) and not GENERIC.fullmatch(use.key) for use in plain
-        )
-        if (
-            len(plain) + list(roles.values()).count("if") != 2
-            or not plain
-            or (named and not evident and not table.reading.layout)
-        ):
+    stated = table.reading.layout is not None
+    if not stated and all(evidence.is_declared(use.title) for use in table.columns):
+        return {}, False
+    roles = {use: role for use in table.columns if (role := _role(use, evidence)) is not None}
+    for use in [use for use, role in roles.items() if role == "relation"]:
+        roles |= {
+            other: "" for other in table.columns[max(use.index - 1, 0) : use.index + 2] if other not in roles
+        }
+    plain = [use for use in table.columns if roles.get(use) == ""]
+    evident = any(role in ("relation", *TARGET_ROLES) for role in roles.values())
+    requiring, forbidden = bool(_REQUIRING.search(words_of(table.name))), table.reading.role == "forbidden"
+    if set(TARGET_ROLES).isdisjoint(roles.values()):
+        size = len(plain) + list(roles.values()).count("if")
+        named = not evident and not stated and any(_is_variable(use, evidence) for use in plain)
+        several = evident or stated or (forbidden and all(GENERIC.fullmatch(use.key) for use in plain))
+        if not plain or size < 2 or (size > 2 and not several) or named:
             return {}, False
-        roles[plain.pop()] = "then"
-        evident = evident or requiring or table.reading.role == "forbidden"
+        # Of three values that exclude each other, the last may be missing.
+        roles[plain.pop(0 if size > 2 and not evident else -1)] = "then"
+        roles |= dict.fromkeys(plain if not evident else plain[-1:], "if")
+        evident = evident or requiring or forbidden
     if "relation" not in roles.values():
         says_then = any(words_of(use.title).startswith("then") for use in roles)
-        verb = "requires" if (requiring or says_then) and table.reading.role != "forbidden" else "excludes"
+        verb = "requires" if (requiring or says_then) and not forbidden else "excludes"
         roles |= {use: verb for use, role in roles.items() if role == "then"}
-    if "if" not in roles.values():
-        roles |= dict.fromkeys(
-            [use for use in plain if evidence.is_variable(use.title, table)] or plain[:1], "if"
-        )
-    return {use: role for use, role in roles.items() if role}, evident
+    last = max(use.index for use, role in roles.items() if role in TARGET_ROLES)
+    before = [use for use in plain if use.index < last and not roles[use]]
+    known = [use for use in before if any(_owners(use, evidence))]
+    roles |= dict.fromkeys(known or (before[:1] if "if" not in roles.values() else []), "if")
+    return {use: roles[use] for use in table.columns if roles.get(use)}, evident
+
+
+def _role(use: Use, evidence: Evidence) -> str | None:
+    """Empty for a column of values whose part is yet to be seen, and None for one of remarks."""
+    texts, first_word = use.cells.distinct(), words_of(use.title).partition(" ")[0]
+    if use.reading.role not in (None, "variable") or (use.reading.role and not use.table.reading.layout):
+        return use.reading.role
+    if 0 < len(texts) < 20 and all(relation_of(text) and len(text) > 1 for text in texts):
+        return "relation"
+    if _names_variables(use, evidence):
+        return "names"
+    if len(use.title) > 1 and (relation := _relation_in(use.title)) and not evidence.is_declared(use.title):
+        return relation
+    if role := {"if": "if", "when": "if", "then": "then", "unless": "unless", "except": "unless"}.get(
+        first_word
+    ):
+        return role
+    return (
+        ""
+        if kind_of_name(use.title) is None or (not use.index and evidence.elsewhere(use.title, use.table))
+        else None
+    )
+
+
+def _is_variable(use: Use, evidence: Evidence) -> bool:
+    """Other lists of pairs may have a column Option too."""
+    if not GENERIC.fullmatch(use.key):
+        return evidence.is_variable(use.title, use.table)
+    return any(
+        not other.forbidden and evidence.labels(use) <= evidence.labels(other) | {"*"}
+        for other in evidence.elsewhere(use.title, use.table)
+    )
 
 
 def _relation_in(title: str) -> str | None:

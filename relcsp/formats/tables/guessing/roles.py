@@ -1,17 +1,17 @@
 """What each table is for: allowed or forbidden rows, declared values, rules, or nothing."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from relcsp.formats.tables.amounts import amount_of
 from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.guessing.evidence import Evidence, words_of
-from relcsp.formats.tables.guessing.frames import row_list
-from relcsp.formats.tables.guessing.names import is_remarks_name
-from relcsp.formats.tables.marks import is_mark, is_switch_name, switched_off
-from relcsp.formats.tables.pairs import relation_of
+from relcsp.formats.tables.guessing.frames import doubt_struck_cells, row_list
+from relcsp.formats.tables.guessing.names import is_remarks_name, kind_of_name
+from relcsp.formats.tables.marks import CROSSES, is_mark, is_switch_name, mark_text, switched_off
+from relcsp.formats.tables.pairs import labels_in, relation_of
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.rule_files import is_rules_heading
@@ -19,7 +19,7 @@ from relcsp.formats.tables.rule_sheets import RuleSheet, heading_row
 from relcsp.formats.tables.sources import Source
 from relcsp.formats.tables.understanding import Choice, TableReading
 from relcsp.formats.tables.uses import Table, Use
-from relcsp.formats.tables.words import fold, label_of
+from relcsp.formats.tables.words import fold
 
 _FORBIDDING = pattern(
     r"\b(?:exclusions?|exclude[ds]?|incompatib\w+|conflicts?|forbid\w*|prohibit\w+|disallow\w*|banned|"
@@ -29,8 +29,12 @@ _FORBIDDING = pattern(
 )
 _MAYBE_FORBIDDING = pattern(r"\b(?:restrictions?|exceptions?|blocked|discontinued|clash(?:es)?)\b")
 _ACTIVE = pattern("activ|aktiv|actif|abled?|use|apply|status|off|ignor|skip|obsol|retir|delet|^on$")
+_CROSS_DENIES = pattern(
+    r"\bx ?(?:[=:]|means|marks) ?(?:not?\b|excl|incompat|forbid|conflict|impossible|unavail)"
+)
+_COPY = pattern(r"\b(?:copy of|copy|old|backup|bak|previous|draft|archived?)\b")
 _RULES = pattern(r"\b(?:rules?|constraints?|logic|regeln|règles)\b")
-_EXPRESSION = pattern(
+EXPRESSION = pattern(
     r"""(?s)[\w)"'\u201d\u2019]\s*(?:[=<>]|!=)+\s*\S|\b(?:IN ?\(|BETWEEN |LIKE |NOT \w)|(?i:^if .+ then )"""
 )
 _ABOUT = pattern(
@@ -71,7 +75,7 @@ def holds_rules(source: Source, grid: Grid, declared: Collection[str]) -> bool:
         return False
     sheet = RuleSheet(source, grid)
     cells = [line for line in sheet.text().split("\n") if line][:1000]
-    expressions = sum(bool(_EXPRESSION.search(cell)) and not span_of(cell) for cell in cells)
+    expressions = sum(bool(EXPRESSION.search(cell)) and not span_of(cell) for cell in cells)
     if source.role == "rules":
         # A sheet called Rules may as well list pairs, or combinations.
         if top is None and _has_header(grid) and any(map(relation_of, header_names(grid))):
@@ -90,7 +94,7 @@ def holds_rules(source: Source, grid: Grid, declared: Collection[str]) -> bool:
 def _has_header(grid: Grid) -> bool:
     """Of several columns. In a CSV file, the commas of a rule make columns too."""
     names = header_names(grid)
-    return len(names) > 1 and not (grid.delimiter and any(_EXPRESSION.search(name.upper()) for name in names))
+    return len(names) > 1 and not (grid.delimiter and any(EXPRESSION.search(name.upper()) for name in names))
 
 
 def is_about(source: Source, grid: Grid, names: Collection[str]) -> bool:
@@ -103,6 +107,16 @@ def is_about(source: Source, grid: Grid, names: Collection[str]) -> bool:
     prose = sum(len(row) == 1 and len(row[0].split()) > 4 for row in texts) * 2 >= len(texts)
     if not prose and not _ABOUT.fullmatch(words_of(source.name)):
         return False
+    tabular = len({len(row) for row in texts}) == 1 < len(texts[0]) and all(
+        len(t.split()) < 3 for row in texts for t in row
+    )
+    if tabular and not re.search("log|history|revision|legend", fold(source.name)):
+        source.options.reading.doubt(
+            f"{source.where} shares no variable with another table, so it multiplies the solutions",
+            Choice("role", "allowed", "it is a constraint"),
+            Choice("role", "ignore", "leave it out"),
+        )
+        return False
     text = (
         f"{source.where} is left out: it reads as a page of remarks, and shares no variable with the tables"
     )
@@ -112,6 +126,8 @@ def is_about(source: Source, grid: Grid, names: Collection[str]) -> bool:
 
 def guess_rule_switch(sheet: RuleSheet) -> None:
     reading = sheet.source.options.reading
+    if sheet.grid:
+        doubt_struck_cells(sheet.grid, reading)
     if sheet.grid and sheet.grid.struck:
         rows = row_list([row + 1 for row in sheet.grid.struck])
         reading.conclude("struck", "skip", f"{reading.where}: what is struck through is left out: {rows}")
@@ -134,6 +150,9 @@ def guess_switch(table: Table, evidence: Evidence) -> None:
             table.require_rows()
             sure = table.reading.role != "allowed" or any(relation_of(u.title) for u in table.columns)
             sure = sure or bool(_RULES.search(words_of(table.name)))
+            sure = sure and all(
+                other.table.reading.role != "allowed" for other in evidence.elsewhere(use.title, table)
+            )
             # In a list of what is forbidden, Allowed = no is more likely a repeat than a switch.
             if table.reading.role == "forbidden" and not _ACTIVE.search(use.key):
                 continue
@@ -176,9 +195,16 @@ def guess_declarations(table: Table, evidence: Evidence) -> None:
         and table.sheet.typed_in
     ):
         if _LISTS.fullmatch(words_of(table.name)) and _are_lists(table, evidence):
-            reading.conclude(
-                "role", "domains", f"{where}: each column is read as a list of one variable's values"
-            )
+            if any(use.cells.empty is not None for use in table.columns):
+                reading.conclude(
+                    "role", "domains", f"{where}: each column is read as a list of one variable's values"
+                )
+            elif "lookup" not in fold(table.name):
+                reading.doubt(
+                    f"{where} is read as a table of combinations, but each column may be a list of its own",
+                    Choice("role", "allowed", "the values in a row go together"),
+                    Choice("role", "domains", "each column lists one variable's values"),
+                )
         elif (sure := _lists_variables(table, evidence)) is not None:
             if sure:
                 reading.conclude(
@@ -219,6 +245,8 @@ def _are_lists(table: Table, evidence: Evidence) -> bool:
         or not is_ragged(table)
     ):
         return False
+    if any(evidence.is_declared(use.title) for use in table.columns):
+        return False
     known = sum(evidence.is_variable(use.title, table) for use in table.columns)
     return 2 * known >= len(table.columns) or any(use.cells.empty is not None for use in table.columns)
 
@@ -228,7 +256,8 @@ def _lists_variables(table: Table, evidence: Evidence) -> bool | None:
     if len(table.columns) < 2 or len(table.columns[0].cells.filled.values) > 5000:
         return None
     first, second, *others = table.columns
-    headed = _column_role(first) == "names" and _column_role(second) in ("values", "lowest")
+    named = _column_role(first) == "names" or (first.key == "name" and _column_role(second) == "values")
+    headed = named and _column_role(second) in ("values", "lowest")
     if evidence.elsewhere(first.title, table) and not headed:
         return None
     marked = sum(
@@ -274,6 +303,8 @@ def _guess_declaring_columns(table: Table, evidence: Evidence) -> None:
         table.reading.layout = "lists"
     if table.reading.layout == "lists":
         return
+    for use in table.columns:
+        use.reading.role = None if use.reading.role == "variable" else use.reading.role
     exact = {"variable": "names", "value": "values"}
     taken = {use.reading.role for use in table.columns}
     for use in sorted(table.columns, key=lambda use: fold(use.title) not in exact):
@@ -281,12 +312,12 @@ def _guess_declaring_columns(table: Table, evidence: Evidence) -> None:
         if role and role not in taken and use.reading.role is None and _suits(use, role, table, taken):
             use.reading.role = role
             taken.add(role)
+            if role == "step":
+                use.reading.conclude("role", role, f"{use.where} gives the step of each range")
     if fold(table.name.rpartition(".")[2]) != "domains" or "role" in table.reading.given:
         for role in ("names", "values") if "lowest" not in taken else ("names",):
-            if role not in taken and (
-                use := next((u for u in table.columns if u.reading.role is None), None)
-            ):
-                use.reading.role = role
+            if role not in taken and (spare := [use for use in table.columns if use.reading.role is None]):
+                spare[0].reading.role = role
     for use in table.columns:
         if (
             use.role == "names"
@@ -308,7 +339,7 @@ def _suits(use: Use, role: str, table: Table, taken: set[str | None]) -> bool:
 
 def guess_polarity(table: Table, evidence: Evidence) -> None:
     """Whether a table forbids its rows though its name does not begin with forbidden."""
-    reading, name = table.reading, words_of(table.name)
+    reading, name, where = table.reading, words_of(table.name), table.sheet.where
     if reading.role != "allowed" or "role" in reading.given or name.startswith("allowed"):
         return
     allowed, forbidden = (
@@ -316,23 +347,44 @@ def guess_polarity(table: Table, evidence: Evidence) -> None:
         Choice("role", "forbidden", "its rows may not occur"),
     )
     title = words_of(table.sheet.title)
-    if _FORBIDDING.search(name) or (len(title.split()) < 5 and _FORBIDDING.search(title)):
-        columns = table.columns[:100]
-        known = any(
-            evidence.is_variable(use.title, table) or evidence.owners(use.title, table) for use in columns
+    why = "name" if _FORBIDDING.search(name) else "title" if _FORBIDDING.search(title) else ""
+    if why and (why == "name" or len(title.split()) < 5) and _only_repeats_values(table, evidence):
+        reading.conclude("role", "forbidden", f"{where} forbids its rows, as its {why} says")
+    elif _CROSS_DENIES.search(fold(f"{table.sheet.title} {table.sheet.captions}")) and _only_crosses(table):
+        reading.doubt(f"{where} forbids what it marks, as its legend seems to say", forbidden, allowed)
+    elif why or _MAYBE_FORBIDDING.search(name):
+        text = f"{where} is read as allowed rows, but its {why or 'name'} may mean forbidden ones"
+        reading.doubt(text, allowed, forbidden)
+
+
+def _only_repeats_values(table: Table, evidence: Evidence) -> bool:
+    """Forbidden rows are about variables that other tables have."""
+
+    def is_known(use: Use) -> bool:
+        names = [use.title, *(label for text in use.cells.distinct()[:20] for label in labels_in(text))]
+        names = [part for name in names for part in re.split(r"\s*[=:]\s*", name)]
+        return any(evidence.is_variable(name, table) or evidence.owners(name, table) for name in names)
+
+    own = [
+        use for use in table.columns[:100] if not kind_of_name(use.title) and not is_switch_name(use.title)
+    ]
+    return sum(map(is_known, own)) >= min(2, len(own))
+
+
+def _only_crosses(table: Table) -> bool:
+    return {mark_text(text) for use in table.columns[1:200] for text in use.cells.distinct()[:9]} <= CROSSES
+
+
+def doubt_copies(tables: Sequence[Table]) -> None:
+    """An old copy of a sheet still narrows the solutions."""
+    by_name = {words_of(table.name): table for table in tables}
+    for table in tables:
+        other = by_name.get(
+            " ".join(_COPY.sub("", words_of(re.sub(r"\(\d\)$", "", table.name))).split()), table
         )
-        labels = (label_of(text) for use in columns for text in use.cells.distinct()[:20])
-        if known or any(
-            evidence.owners(label, table) or evidence.is_variable(label, table) for label in labels
-        ):
-            why = "name" if _FORBIDDING.search(name) else "title"
-            return reading.conclude(
-                "role", "forbidden", f"{table.sheet.where} forbids its rows, as its {why} says"
+        if other is not table and other.sheet.header == table.sheet.header and table.sheet.typed_in:
+            table.reading.doubt(
+                f"{table.sheet.where} looks like a copy of {other.name!r}, and is read as well",
+                Choice("role", table.reading.role, "both must hold"),
+                Choice("role", "ignore", "leave it out"),
             )
-    elif not _MAYBE_FORBIDDING.search(name):
-        return None
-    return reading.doubt(
-        f"{table.sheet.where} is read as allowed rows, but its name may mean forbidden ones",
-        allowed,
-        forbidden,
-    )
