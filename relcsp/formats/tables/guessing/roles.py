@@ -16,6 +16,7 @@ from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import span_of
 from relcsp.formats.tables.rule_files import is_rules_heading
 from relcsp.formats.tables.rule_sheets import RuleSheet, heading_row
+from relcsp.formats.tables.sheet import Sheet
 from relcsp.formats.tables.sources import Source
 from relcsp.formats.tables.understanding import Choice, TableReading
 from relcsp.formats.tables.uses import Table, Use
@@ -64,6 +65,13 @@ def header_names(grid: Grid) -> set[str]:
     """The names in the first full row, before the header is known."""
     counts = np.count_nonzero(grid.codes[:100], axis=1)
     return set(map(fold, grid.row(int((counts >= min(2, counts.max())).argmax())))) if counts.any() else set()
+
+
+def may_hold_no_values(source: Source, sheet: Sheet) -> bool:
+    """Of a table that stays on disk: whether it may be rules or a page of remarks."""
+    name = words_of(source.name)
+    named = is_rules_heading(sheet.header[:50]) or _RULES.search(name) or _ABOUT.fullmatch(name)
+    return sheet.typed_in and bool(named or len(sheet.header[0].split()) > 4)
 
 
 def holds_rules(source: Source, grid: Grid, declared: Collection[str]) -> bool:
