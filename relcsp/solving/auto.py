@@ -32,6 +32,7 @@ def _attempts(it: "_Solving") -> Iterator[Attempt[Array]]:
 
     yield joins("the tables are large, and the joins not much larger", when=it.is_large, last=True)
     yield joins("the joins are estimated to be small", when=it.has_small_joins, rows=2**16)
+    yield search("search may be quicker than joining these sums", when=it.has_dear_sums, work=3e8)
     yield joins("the joins are estimated to fit", when=it.joins_beat_setting_up_search, rows=2**20)
     for work, rows in _ROUNDS:
         yield search("the joins would be large, or take many steps", work=work)
@@ -54,7 +55,7 @@ def improve(
 
 
 # Base-2 logarithms of a plan's estimated rows.
-_CHEAP, _CHEAPER_THAN_COMPILING = 17, 25
+_CHEAP, _DEAR, _CHEAPER_THAN_COMPILING = 17, 20, 25
 # ctuples can be this many times fewer than the rows that the plan estimates.
 _MOST_COMPRESSION = 2**8
 # A bag with this many bits more than any scope is seen before real planning, and means search.
@@ -124,6 +125,10 @@ class _Solving:
 
     def joins_beat_setting_up_search(self) -> bool:
         return self._looks_narrow and _CHEAP < self._cost <= _CHEAPER_THAN_COMPILING and self._prefers_joins
+
+    def has_dear_sums(self) -> bool:
+        is_dear = self._has_sums and self.joins_beat_setting_up_search() and self._cost > _DEAR
+        return is_dear and self.engine == "auto" and self._is_search_ready
 
     def cannot_search(self) -> bool:
         return self.search_failed
@@ -198,10 +203,14 @@ class _Solving:
     @cached_property
     def _prefers_joins(self) -> bool:
         """Whether an engine was named, or search would have to prove an optimum or to be compiled."""
+        return self.engine != "auto" or self.optimise or not self._is_search_ready
+
+    @cached_property
+    def _is_search_ready(self) -> bool:
         from relcsp.kernels import jit
         from relcsp.search import tree
 
-        return self.engine != "auto" or self.optimise or not jit.is_ready(tree.search)
+        return jit.is_ready(tree.search)
 
     @cached_property
     def _prepared(self) -> Prepared:
