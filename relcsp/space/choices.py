@@ -117,7 +117,7 @@ def unsettled(
     """A complaint for each detail that is wanted, unless the choices lead to it, as in an answer fed back."""
     for name in details.keys() & wanted.keys():
         lookup = details[name]
-        own = {variable: choices.get(codebook.visible[variable], ()) for variable in lookup.scope}
+        own = {variable: choices.get(codebook.visible[variable], np.zeros(0)) for variable in lookup.scope}
         if wanted[name] is not None and not (
             all(len(positions) == 1 for positions in own.values())
             and lookup.of({n: codebook.variables[codebook.visible[n]].domain.at(p) for n, p in own.items()})[
