@@ -23,6 +23,13 @@ _POLL_SECONDS = 0.05
 # DuckDB overshoots its own limit, and Python needs room too.
 _SHARE_OF_MEMORY = 0.7
 _BYTES_PER_GROUP = 32
+_STREAMED = {
+    "INTERRUPT": duckdb.InterruptException,
+    "Out of Memory": duckdb.OutOfMemoryException,
+    "IO": duckdb.IOException,
+    "Invalid": duckdb.Error,
+    "Invalid Input": duckdb.InvalidInputException,
+}
 
 
 def quoted(name: str) -> str:
@@ -133,7 +140,8 @@ class Scratch:
             cursor = self._local.cursor
         self._busy[cursor] = limits.current()
         try:
-            yield cursor
+            with _own_errors():
+                yield cursor
         except duckdb.InterruptException:
             limits.check()
             raise KeyboardInterrupt from None
@@ -154,6 +162,17 @@ class Scratch:
             raise InputError(f"a table's file is damaged: {_first_line(error)}") from None
         finally:
             self._busy.pop(cursor, None)
+
+
+@contextmanager
+def _own_errors() -> Iterator[None]:
+    """Through a stream of Arrow batches, DuckDB's errors arrive as OSError, with only their text."""
+    try:
+        yield
+    except OSError as error:
+        if (kind := _STREAMED.get(str(error).partition(" Error: ")[0])) is None:
+            raise
+        raise kind(str(error)) from None
 
 
 def _interrupt_when_due(busy: dict[Cursor, limits.Limits], closed: threading.Event) -> None:

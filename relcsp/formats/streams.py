@@ -66,12 +66,12 @@ def _opened(data: Any, where: str) -> tuple["pa.Schema", Iterable["pa.RecordBatc
 
     if is_from(data, "polars", "LazyFrame"):
         frames = data.collect_batches(chunk_size=BATCH_ROWS)
-        schema = polars_table(data.collect_schema().to_frame()).schema
-        return schema, (batch for frame in frames for batch in polars_table(frame).to_batches())
+        schema = _polars_table(data.collect_schema().to_frame()).schema
+        return schema, (batch for frame in frames for batch in _polars_table(frame).to_batches())
     if is_from(data, "duckdb", "DuckDBPyRelation"):
         data = data.to_arrow_reader(BATCH_ROWS)
     elif is_from(data, "polars", "DataFrame"):
-        data = polars_table(data)
+        data = _polars_table(data)
     elif is_from(data, "pandas", "DataFrame"):
         data = pa.Table.from_pandas(data, preserve_index=all(data.index.names))
     elif isinstance(data, Mapping):
@@ -87,17 +87,19 @@ def _opened(data: Any, where: str) -> tuple["pa.Schema", Iterable["pa.RecordBatc
     return reader.schema, reader
 
 
-def polars_table(frame: Any) -> "pa.Table":
+def _polars_table(frame: Any) -> "pa.Table":
     """Arrow has no integers of 128 bits, so they go as decimals."""
     import polars as pl
+    import pyarrow as pa
 
     def portable(kind: Any) -> Any:
         if isinstance(kind, pl.List | pl.Array):
             return kind if (inner := portable(kind.inner)) == kind.inner else pl.List(inner)
         return pl.Decimal(38, 0) if kind in (pl.Int128, pl.UInt128) else kind
 
-    series = (column.cast(portable(column.dtype)) for column in frame.get_columns())
-    return pl.DataFrame(list(series)).to_arrow()
+    # Column by column: for a whole frame Polars would use its threads, which a forked child lacks.
+    series = (c if (kind := portable(c.dtype)) == c.dtype else c.cast(kind) for c in frame.get_columns())
+    return pa.table([column.to_arrow() for column in series], names=frame.columns)
 
 
 @contextmanager

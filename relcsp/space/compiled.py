@@ -6,21 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relcsp.circuits import words
 from relcsp.circuits.circuit import Circuit
 from relcsp.joins.passes import Settings
 from relcsp.joins.projection import projected
-from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.codebook import Codebook
 from relcsp.model.declarations import Goal
 from relcsp.model.errors import TooLargeError
 from relcsp.model.far import FarTable
 from relcsp.model.network import Constraint, Network
-from relcsp.model.table import Table
 from relcsp.model.turns import Turns
 from relcsp.solving import methods
-from relcsp.space.answers import Answers, CircuitAnswers, Held
+from relcsp.space.answers import Answers, CircuitAnswers, Held, combinations
 from relcsp.space.extras import Extras
 
 if TYPE_CHECKING:
@@ -171,24 +168,10 @@ class Compiled:
                 network, variables, {}, Settings(self.options.get("engine") or "auto", "merge", most_rows)
             )
         except TooLargeError:
-            table = _listed((self.of(network) if chosen else self).circuit, variables)
-            return Network(table.sizes, (Constraint(tuple(range(len(variables))), table),))
+            return combinations((self.of(network) if chosen else self).answers({}), network.sizes, variables)
 
 
 def _first(batches: Iterator[Array], limit: int | None) -> Iterator[Array]:
     while limit != 0 and (batch := next(batches, None)) is not None:
         yield batch[:limit].T
         limit = None if limit is None else max(limit - len(batch), 0)
-
-
-def _listed(circuit: Circuit, variables: Sequence[int]) -> Table:
-    """The combinations one by one, for a problem too wide to join: extend each by every value, and test."""
-    cells: Array = np.zeros((0, 1), np.uint8)
-    for count, variable in enumerate(variables, 1):
-        size = circuit.sizes[variable]
-        limits.reserve(40 * count * size * cells.shape[1], "listing the combinations")
-        cells = np.vstack([cells.repeat(size, axis=1), np.tile(np.arange(size), cells.shape[1])])
-        table = Table.plain(cells, [circuit.sizes[v] for v in variables[:count]])
-        table = table.take(words.rows_in_use(circuit, circuit.everything(), tuple(variables[:count]), table))
-        cells = table.cells
-    return table

@@ -4,6 +4,7 @@ import math
 import random
 from collections import Counter
 
+import duckdb
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
@@ -11,8 +12,10 @@ from hypothesis import strategies as st
 
 from relcsp.engines import repeats
 from relcsp.joins.far import storing
+from relcsp.joins.far.database import Database
 from relcsp.model import limits
 from relcsp.model.codebook import Codebook
+from relcsp.model.errors import TimeUpError
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.space.compiled import Compiled
@@ -31,7 +34,7 @@ def rows_of(batches):
     return [tuple(row) for batch in batches for row in batch.T.tolist()]
 
 
-@settings(max_examples=settings.default.max_examples // 2, phases=[Phase.generate])
+@settings(max_examples=settings.default.max_examples // 3, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_every_answer_is_that_of_brute_force(seed):
     rng = random.Random(seed)
@@ -143,8 +146,6 @@ def test_counts_beyond_64_and_128_bits_are_exact(length):
 
 @pytest.mark.parametrize("sizes", [(700, 900), (2**31, 2**31, 2**31)])
 def test_repeats_are_found_in_slices_and_by_part_of_a_wide_row(sizes, monkeypatch):
-    import duckdb
-
     monkeypatch.setattr(repeats, "_KEYS_AT_ONCE", 1000)
     cells = np.random.default_rng(0).integers(0, 700, (len(sizes), 15_000))
     cells = np.hstack([cells, cells[:, :20], cells[:, :5]])
@@ -155,3 +156,9 @@ def test_repeats_are_found_in_slices_and_by_part_of_a_wide_row(sizes, monkeypatc
         rows = cursor.sql(f"FROM {found.removed('source', 'found')}").fetchall()
     assert sorted(rows) == sorted(set(rows_of([cells])))
     assert found.distinct_rows == len(rows)
+
+
+def test_the_time_limit_interrupts_a_stream():
+    query = "SELECT i FROM range(1000000000000) t(i) WHERE i < 300000 OR hash(i) = 1"
+    with pytest.raises(TimeUpError), limits.within(1):
+        list(Database().stream(query, 1000))

@@ -152,7 +152,9 @@ def test_the_other_questions_work_on_what_the_choices_leave(catalogue):
 
 
 def count_make1(space):
-    return space.given({"make": "make1"}).options()["count"].sum()
+    checked = space.validate(pl.DataFrame({"make": ["make1"] * 2, "vehicle": [1, 2]}))
+    assert checked["valid"].to_list() == [True, False]
+    return sum(space.given({"make": "make1"}).options()["count"].to_list())
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
