@@ -109,7 +109,8 @@ class Problem:
                 on_solution,
                 searchable=lambda: (self._stated(), *self._searchable()),
             )
-        if (solution := found.solution) is not None:
+        solution: dict[str, Any] | None = found.solution
+        if solution is not None:
             solution |= {name: lookup.of_one(solution) for name, lookup in self._model.details.items()}
         return found
 

@@ -155,9 +155,8 @@ def space_of(args: argparse.Namespace, problem: Problem | None = None) -> "relcs
     if problem is None and is_saved_space(args.input):
         space = relcsp.load(args.input)
     else:
-        space = (problem or problem_of(args)).compile(
-            getattr(args, "method", "auto"), lazy=True, **method_options(args) | {"seed": 0}
-        )
+        options: dict[str, Any] = method_options(args) | {"seed": 0}
+        space = (problem or problem_of(args)).compile(getattr(args, "method", "auto"), lazy=True, **options)
     for text in args.given:
         space = space.given(choice_of(text, space))
     for rule in args.where:

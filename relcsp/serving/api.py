@@ -19,7 +19,7 @@ from relcsp.serving.guard import MOST_BODY_BYTES, Guard, Hosts
 from relcsp.serving.source import Source, Version
 
 _PAGE = {"": "text/html", "app.js": "text/javascript", "style.css": "text/css"}
-_QUESTIONS = {
+_QUESTIONS: dict[str, tuple[Callable[[Version, Any], Any], Any, Any]] = {
     "options": (answering.options, messages.OptionsQuestion, messages.Options),
     "count": (answering.count, messages.Question, messages.Count),
     "explain": (answering.explain, messages.WishQuestion, messages.Conflict),
@@ -58,13 +58,13 @@ def application(source: Source, title: str, hosts: Hosts, time_limit: float) -> 
     turn = asyncio.Lock()
     for name, (answer, question, result) in _QUESTIONS.items():
         route = _route(source, answer, question, time_limit, turn)
-        kind = {} if result else {"content": {"text/csv": {}}}
+        content: dict[str, Any] = {} if result else {"content": {"text/csv": {}}}
         app.post(
             f"/api/{name}",
             name=answer.__name__,
             description=answer.__doc__,
             response_model=result,
-            responses={200: kind},
+            responses={200: content},
         )(route)
     return app
 
