@@ -6,6 +6,7 @@ import pytest
 
 from relcsp.cli.main import main
 from relcsp.model.errors import InputError
+from tests.corpus import FOLDER, needs_corpus
 from tests.formats.books import CASES, as_folder, as_workbook, offered_lines, read_with_notes, settings_of
 
 
@@ -47,3 +48,23 @@ def test_case(tmp_path, capsys, title, save):
         # The line also works in the place of the one that was written.
         others = (other for other in written if not other.startswith(line.partition("= ")[0]))
         assert read_with_notes(path, *others, line)[0].count() == count
+
+
+@needs_corpus
+@pytest.mark.parametrize(
+    ("name", "lines", "count"),
+    [
+        ("bike-catalogue.csv.xz", [], 376),
+        ("cardigan-sizes.csv", ['tables.cardigan-sizes.layout = "transposed"'], 6),
+        ("fitment.csv", [], 100),
+        ("licence-matrix.csv", [], 7725 + 110),
+        ("pytorch-versions.csv", [], 337),
+        ("shoe-sizes.csv", [], 912),
+        ("zoo-matrix.csv", [], 99 * 98),
+    ],
+)
+def test_public_sheets(tmp_path, name, lines, count):
+    """Each has its distinct rows, or the cells of its matrix that are filled or say yes."""
+    path = FOLDER / "sheets" / name
+    (tmp_path / "settings.toml").write_text("\n".join(lines))
+    assert read_with_notes(path, settings=tmp_path / "settings.toml")[0].count() == count

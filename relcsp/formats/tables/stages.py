@@ -108,9 +108,14 @@ class Stages:
                 plain = source.role in ("allowed", "forbidden") and source.where not in self.must_load
                 plain = plain and source.options.reading.given <= {"role", "layout", *FLAGS}
                 sheet = stand_in(source, len(sources), source.options) if plain else None
-                loaded[source] = (
-                    source.load() if sheet is None or frames.may_have_other_rows(sheet) else sheet
-                )
+                if (
+                    sheet is None
+                    or frames.may_have_other_rows(sheet)
+                    or roles.may_hold_no_values(source, sheet)
+                ):
+                    loaded[source] = source.load()
+                else:
+                    loaded[source] = sheet
         return loaded
 
     def _add_rules(self, source: Source, grid: Grid | None) -> None:
@@ -274,7 +279,7 @@ class Stages:
             roles.guess_polarity(table, evidence)
             roles.guess_switch(table, evidence)
             table = switched_on(table)
-            layouts.guess_cost_row(table)
+            layouts.guess_cost_row(table, evidence)
             others.append(without_cost_row(table))
         later = {
             table

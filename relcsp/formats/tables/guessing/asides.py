@@ -110,11 +110,12 @@ def _has_costs(use: Use) -> bool:
 def _guess_costs(uses: list[Use], in_domains: list[Use]) -> None:
     """One table's prices can stay a variable, since that is a cost as it is. Several would be joined."""
     stated = [use for use in uses if use.reading.role == "cost"]
+    pinned = any(use.reading.role == "variable" for use in uses)
     uses = [use for use in uses if use.reading.role is None]
     if not uses or not all(map(_has_costs, uses)):
         return
     if len(uses) == 1 and not stated and not in_domains:
-        return _guess_lone_cost(uses[0])
+        return None if pinned else _guess_lone_cost(uses[0])
     if not stated and _is_looked_up(uses, in_domains):
         return None
     titles = {use.key for use in (*uses, *stated, *in_domains)}

@@ -71,6 +71,8 @@ def guess_frame(grid: Grid, reading: TableReading) -> Body:
 
 def may_have_other_rows(sheet: Sheet) -> bool:
     """Whether the distinct cells of a table that stays on disk hint at rows that hold no values."""
+    if sheet.typed_in and sheet.columns[0].empty is not None:
+        return True  # A total may have no label.
     for title, cells in zip(sheet.header, sheet.columns, strict=True):
         texts = cells.distinct() if sheet.typed_in and cells.filled.values.dtype == object else []
         words = [text for text in texts if not text[-1:].isdigit()] if len(texts) < 10**5 else texts[:0]

@@ -45,11 +45,13 @@ _OPTION_ROWS = Choice("layout", "option rows", "each row is an option that may b
 _TRANSPOSED = Choice("layout", "transposed", "each column is one combination, and each row a variable")
 
 
-def guess_cost_row(table: Table) -> None:
+def guess_cost_row(table: Table, evidence: Evidence) -> None:
     """A row called Price, of numbers, in a grid of marks."""
     if not table.sheet.typed_in or table.reading.layout == "rows" or not 2 < len(table.columns) < 1000:
         return
     first, *others = table.columns
+    if all(evidence.is_declared(use.title) for use in table.columns):
+        return
     names = first.cells.distinct() if len(first.cells.filled.values) < 1000 else []
     for name in (name for name in names if len(name) < 20 and kind_of_name(name) == "cost"):
         table.require_rows()

@@ -264,6 +264,8 @@ def _lists_variables(table: Table, evidence: Evidence) -> bool | None:
     if len(table.columns) < 2 or len(table.columns[0].cells.filled.values) > 5000:
         return None
     first, second, *others = table.columns
+    if evidence.is_declared(first.title):
+        return None
     named = _column_role(first) == "names" or (first.key == "name" and _column_role(second) == "values")
     headed = named and _column_role(second) in ("values", "lowest")
     if evidence.elsewhere(first.title, table) and not headed:

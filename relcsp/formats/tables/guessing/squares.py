@@ -59,7 +59,9 @@ def guess_square(candidate: Candidate) -> bool:
 def _side_and_top(candidate: Candidate) -> tuple[Use, list[Use]] | None:
     free = candidate.free
     for side in candidate.table.columns[:_MOST_SIDE_COLUMNS]:
-        if len(side.cells.filled.values) > 2 * len(free):
+        # Each label has one row. In a longer table, a column just happens to name others.
+        size = len(side.cells.filled.values)
+        if size > 2 * len(free) or len(side.sheet.numbers) > 1.5 * size:
             continue
         labels = set(map(label_of, side.cells.distinct()))
         top = {use for use in free if use is not side and label_of(candidate.label(use)) in labels}
