@@ -14,6 +14,7 @@ from relcsp.formats.streams import ahead, is_from
 from relcsp.model import limits
 from relcsp.model.errors import InputError, note, some_of
 from relcsp.space.blaming import Judge, Orders
+from relcsp.space.choices import no_variable
 from relcsp.space.extras import unused
 from relcsp.space.lazy import pl
 from relcsp.space.output import frame
@@ -79,7 +80,9 @@ def _variables_among(names: list[str], selection: Selection, where: str) -> dict
     near = list(absent)[:_MOST_NAMES_TO_COMPARE]
     for name in [name for name in names if name not in visible][:_MOST_NAMES_TO_COMPARE]:
         folded = name.strip().casefold()
-        if close := [folded] * (folded in absent) or difflib.get_close_matches(folded, near, 1, 0.8):
+        if name in (details := selection.base.extras.details):
+            note(f"{where}: the column {name!r} is not checked: {no_variable(name, details[name])}")
+        elif close := [folded] * (folded in absent) or difflib.get_close_matches(folded, near, 1, 0.8):
             note(f"{where}: the column {name!r} is not checked; did you mean {absent[close[0]]!r}?")
     if not columns and names:
         raise InputError(f"{where}: no column is named after a variable, such as {some_of(list(visible), 3)}")

@@ -26,6 +26,7 @@ def thresholds(rng):
         [(database, "_MOST_VALUES_TO_LOOK_UP", -1)],
         [(module, "MOST_ROWS_TO_FETCH", 0) for module in (database, nodes, tree)],
         [(weighing, "MOST_CODES_TO_JOIN", 0)],
+        [(storing, "FEWEST_ROWS_TO_SLICE", 3), (storing, "_BYTES_TO_SORT", 10**18)],
         [(picking, "MOST_ROWS_TO_RANK", 0)],
         [(storing, "MOST_ROWS_IN_ONE_ORDER", 0)],
     ]
