@@ -22,6 +22,7 @@ _QUIET = "SET enable_progress_bar = false"
 _POLL_SECONDS = 0.05
 # DuckDB overshoots its own limit, and Python needs room too.
 _SHARE_OF_MEMORY = 0.7
+_FEW_BYTES = 2**28
 _BYTES_PER_GROUP = 32
 _STREAMED = {
     "INTERRUPT": duckdb.InterruptException,
@@ -70,6 +71,8 @@ def read_only(path: str | os.PathLike[str]) -> Cursor:
     What this program has open for writing cannot be attached. That is shared if it can be, or else copied.
     """
     settings: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    # It only scans, and would otherwise keep every block that it has read.
+    settings["memory_limit"] = f"{max(limits.memory() // 4, _FEW_BYTES)}B"
     connection = duckdb.connect(config=settings | {"threads": limits.threads()})
     path, name = os.path.realpath(path), ATTACHED
     try:

@@ -2,12 +2,14 @@
 
 import math
 
+from relcsp.joins.far.database import Database
 from relcsp.joins.far.nodes import NoSolutionError
 from relcsp.joins.far.solutions import FarSolutions
 from relcsp.joins.passes import Prepared
 from relcsp.joins.planning import Plan
 from relcsp.joins.reduction import Reduction
 from relcsp.joins.simplify import Simplified, separated
+from relcsp.model import limits
 from relcsp.model.network import Network
 from relcsp.model.table import Table
 from relcsp.space.answers import Held
@@ -40,7 +42,8 @@ def far_reduction(solutions: FarSolutions, network: Network, held: Held, whole: 
     return result
 
 
-def distinct_rows(solutions: FarSolutions, table: Table) -> int:
-    """Of a plain table."""
-    database = solutions.home.database()
-    return database.distinct(database.relation(table, tuple(range(table.arity))), table.sizes).rows
+def distinct_rows(table: Table) -> int:
+    """Of a plain table. A database keeps the blocks that it reads, so this has a small one of its own."""
+    with limits.within(memory_limit=limits.memory() // 2):
+        database = Database()
+        return database.distinct(database.relation(table, tuple(range(table.arity))), table.sizes).rows

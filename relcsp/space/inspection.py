@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,7 @@ def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = T
         from relcsp.space.far_inspection import distinct_rows, far_reduction
 
         reduction = far_reduction(far, network, held, whole)
-        return _Tables(variables, network, reduction, partial(distinct_rows, far)).inspection()
+        return _Tables(variables, network, reduction, distinct_rows).inspection()
     planned = whole or len(network.sizes) + len(network.constraints) <= _MOST_STEPS_TO_PLAN
     return _Tables(variables, network, _reduction(compiled, network, whole) if planned else None).inspection()
 

@@ -8,6 +8,7 @@ import duckdb
 
 from relcsp.engines.connection import Scratch, literal
 from relcsp.formats.saved import FORMAT_TABLE, attached, has_format_table
+from relcsp.model import limits
 from relcsp.model.errors import InputError
 from relcsp.model.far import FarTable
 from relcsp.model.files import replacing
@@ -30,7 +31,9 @@ def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspect
     if compiled.far:
         large += (c.table for c in compiled.network.constraints if isinstance(c.table, FarTable))
         large += (table for copies in compiled.far.stored or () for table in copies.values())
-    with replacing(path) as draft, closing(Scratch()) as scratch:
+    # Copying large tables needs little memory, but would fill all that it is given.
+    share = limits.within(memory_limit=max(limits.memory() // 3, 2**28) if large else None)
+    with share, replacing(path) as draft, closing(Scratch()) as scratch:
         try:
             with scratch.cursor() as cursor:
                 # The oldest storage format, so that clients of DuckDB 1.0 and later can open it.

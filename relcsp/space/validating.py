@@ -81,7 +81,7 @@ def _variables_among(names: list[str], selection: Selection, where: str) -> dict
     for name in [name for name in names if name not in visible][:_MOST_NAMES_TO_COMPARE]:
         folded = name.strip().casefold()
         if name in (details := selection.base.extras.details):
-            note(f"{where}: the column {name!r} is not checked: {no_variable(name, details[name])}")
+            note(f"{where}: a column is not checked: {no_variable(name, details[name])}")
         elif close := [folded] * (folded in absent) or difflib.get_close_matches(folded, near, 1, 0.8):
             note(f"{where}: the column {name!r} is not checked; did you mean {absent[close[0]]!r}?")
     if not columns and names:

@@ -271,5 +271,8 @@ class Home:
             database = self._database = Database()
         return database
 
+    def release(self) -> None:
+        self._database = None
+
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Home, ()

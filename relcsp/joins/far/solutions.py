@@ -117,6 +117,11 @@ class FarSolutions:
             recent.states = [*(each for each in recent.states if each not in used), *used][-_MOST_STATES:]
         return state
 
+    def release(self) -> None:
+        """Let go of the database, with its memory and the files that it has open, until it is next needed."""
+        self.home.release()
+        self._recent = _Recent()
+
     def _nodes(self, database: Database) -> Nodes:
         tree = self.layout.tree
         if self.stored is None:

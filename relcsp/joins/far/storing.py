@@ -47,6 +47,7 @@ def stored(solutions: FarSolutions, network: Network) -> tuple[FarSolutions | No
         finally:
             cursor.execute(f"DETACH {writer.alias}")
     writer.file.seal()
+    solutions.release()
     network = with_tables(network, tables)
     if copies:
         return from_copies(solutions.layout.tree, copies, solutions.cells), network
