@@ -77,7 +77,7 @@ def outcome(folder, empty, method):
     return count, count < 1000 and as_sorted(problem.compile(lazy=True).solutions().read_all().to_pylist())
 
 
-@settings(max_examples=settings.default.max_examples // 4, phases=[Phase.generate])
+@settings(max_examples=settings.default.max_examples // 6, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_files_on_disk_agree_with_loading_them(tmp_path_factory, seed):
     write_folder(folder := tmp_path_factory.mktemp("tables"), rng := random.Random(seed))

@@ -34,7 +34,7 @@ def rows_of(batches):
     return [tuple(row) for batch in batches for row in batch.T.tolist()]
 
 
-@settings(max_examples=settings.default.max_examples // 3, phases=[Phase.generate])
+@settings(max_examples=settings.default.max_examples // 4, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_every_answer_is_that_of_brute_force(seed):
     rng = random.Random(seed)

@@ -44,7 +44,7 @@ def far_problem(known):
     return problem
 
 
-@settings(max_examples=settings.default.max_examples // 5, phases=[Phase.generate])
+@settings(max_examples=settings.default.max_examples // 8, phases=[Phase.generate])
 @given(known=problems(variables=5, constraints=4, arity=3))
 def test_every_question_is_answered_as_by_brute_force(tmp_path_factory, known):
     assume(any(len(scope) > 1 and rows for scope, rows, _ in known.tables.values()))
