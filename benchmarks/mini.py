@@ -113,7 +113,7 @@ def _costs(path: Path, row: Row) -> dict[str, float]:
 def _judge_deciding(rows: list[Row], solvers: list[str], rivals: list[str]) -> None:
     answered = {solver: sum(bool(row[solver].status) for row in rows) for solver in solvers}
     print(f"\nAnswered, of {len(rows)}: {answered}")
-    target("over the better peer", answered["relcsp"] / max(1, *map(answered.get, rivals)), at_least=1.15)
+    target("over the better peer", answered["relcsp"] / max(1, *(answered[r] for r in rivals)), at_least=1.15)
     pairs = [
         (min(times), row["relcsp"].seconds)
         for row in rows

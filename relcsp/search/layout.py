@@ -126,7 +126,7 @@ def _add_domains(s: State, sizes: Array) -> None:
 def _add_scopes(s: State, network: Network) -> None:
     costs = network.objective.costs if network.objective else {}
     totals = [*network.sums, Sum(tuple(costs), tuple(costs.values()), -NEVER, NEVER)]
-    scopes = [item.scope for item in (*network.constraints, *network.distincts, *totals)]
+    scopes = [item.scope for items in (network.constraints, network.distincts, totals) for item in items]
     arities = np.fromiter(map(len, scopes), np.int64, len(scopes))
     variables, first_scope = np.fromiter(chain.from_iterable(scopes), np.int64), offsets(arities)
     first_sum = len(scopes) - len(totals)

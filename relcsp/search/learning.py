@@ -21,7 +21,7 @@ from relcsp.search.clauses import (
 )
 from relcsp.search.domains import mark_stale, undo_event
 from relcsp.search.filters.binary import other_variable, supports
-from relcsp.search.filters.ct import explain_compact
+from relcsp.search.filters.ct_reasons import explain_compact
 from relcsp.search.filters.distinct import taker
 from relcsp.search.filters.sums import explain_sum
 from relcsp.search.filters.ternary import explain_ternary

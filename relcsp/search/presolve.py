@@ -93,10 +93,13 @@ def _mentioned_codes(network: Network) -> dict[int, Array]:
 
 
 def _recoded_cells(network: Network, kept: dict[int, Array]) -> int:
-    keys = {
-        (c.table, *(id(kept.get(x)) for x in c.scope)) for c in network.constraints if kept.keys() & c.scope
-    }
-    return sum(_CELLS_PER_TABLE + key[0].cell_count for key in keys)
+    touched = (c for c in network.constraints if kept.keys() & c.scope)
+    return sum(_CELLS_PER_TABLE + table.cell_count for table, _ in {_likeness(c, kept) for c in touched})
+
+
+def _likeness(constraint: Constraint, kept: dict[int, Array]) -> tuple[Table, tuple[int, ...]]:
+    """Constraints that are alike in this still share a table once they are recoded."""
+    return constraint.table, tuple(id(kept.get(x)) for x in constraint.scope)
 
 
 def _recoded(network: Network, kept: dict[int, Array]) -> Network:
@@ -108,7 +111,7 @@ def _recoded(network: Network, kept: dict[int, Array]) -> Network:
         return tuple(made.setdefault((id(a), id(kept[x])), a[kept[x]]) if x in kept else a for x, a in pairs)
 
     def recoded(c: Constraint) -> Constraint:
-        if (key := (c.table, *(id(kept.get(x)) for x in c.scope))) not in tables:
+        if (key := _likeness(c, kept)) not in tables:
             tables[key] = _recoded_table(c.table, {i: kept[x] for i, x in enumerate(c.scope) if x in kept})
         return c._replace(table=tables[key])
 

@@ -61,6 +61,7 @@ class Solver:
         self.options = options
         self.state = s = layout.build(network, options)
         self.restarts = self.sac_removals = 0
+        self._guide: Array | None = None
         self._maintains_sac = bool(options.maintain_sac)
         self._start = self._root = Mark(clause_end=s.clause_end)
         s.bind(dice=seeded(seed))
@@ -249,7 +250,7 @@ class Solver:
     def _take_role(self, role: Role) -> None:
         s, name = self.state, self.options.heuristic
         self.role, learning, heuristic = role, role == Role.LEARNER, HEURISTICS[name]
-        self._guide: Array | None = None
+        self._guide = None
         arities = np.diff(s.array("first_scope"))
         degrees = np.bincount(s.array("scopes")[(arities > 1).repeat(arities)], minlength=s.variable_count)
         score = np.arange(s.variable_count, 0, -1) if name == "lexico" else degrees

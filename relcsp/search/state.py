@@ -31,6 +31,7 @@ class BitTable(Struct):
     explains: int  # whether it is small enough to give precise reasons
     has_sets: Bytes  # by column: whether it has sets other than the wildcard
     wild_start: Longs  # by column: where `masks` has the rows with a wildcard, or -1
+    is_bulky: int  # plain, long, and with one word to a domain
     has_rows: int
     rows: Bytes  # the cells, row after row, of a plain table whose codes are small
     first_value: Ints  # by column

@@ -79,10 +79,10 @@ def count(
     return sum(counts) * factor
 
 
-def _enumerate(network: Network, run: "_Run", **options: Unpack[SearchOptions]) -> Iterator[Array]:
+def _enumerate(network: Network, run: "_Run", seed: int, **options: Unpack[SearchOptions]) -> Iterator[Array]:
     for domains in run:
         stats = {"nodes": 0}
-        yield from mac.solutions(network.restricted(domains), stats, **options)
+        yield from mac.solutions(network.restricted(domains), stats, seed=seed, **options)
         run.record(stats["nodes"])
 
 

@@ -64,7 +64,7 @@ def test_neighbourhoods_reach_the_optimum_of_a_small_problem(seed, wide):
     worst = max(expected, key=network.objective.of)
     search = Neighbourhoods(rooted(network), np.array(list(network.objective.costs)), seed)
     search.demand(network.objective.of(worst) - 1, np.array(worst))
-    costs = [network.objective.of(worst), *costs_found(search, network, set(expected), 15)]
+    costs = [network.objective.of(worst), *costs_found(search, network, set(expected), 8)]
     assert costs[-1] == min(map(network.objective.of, expected))
 
 

@@ -59,3 +59,23 @@ def test_a_table_is_turned_round_alike_in_slices_of_any_size(network, at_once):
             for code in range(size)
         ]
         assert [rows.tolist() for rows in np.split(index["rows"], index["first_row"][1:-1])] == expected
+
+
+@given(st.integers(0, 2**32), st.integers(1, 3000))
+def test_long_tables_are_filtered_alike_in_bulk_and_by_rows(compiled, seed, rows):
+    rng = np.random.default_rng(seed)
+    table = Table.plain(rng.binomial(11, 0.4, (5, rows)), [12] * 5)
+    scopes = [tuple(rng.permutation(8)[:5].tolist()) for _ in range(6)]
+    network, ours, theirs = Network((12,) * 8, tuple(Constraint(s, table) for s in scopes)), {}, {}
+    options = {"heuristic": "dom/ddeg", "limit": 30}
+    with pytest.MonkeyPatch.context() as patch:
+        found = listed(network, ours, filter="ct", **options)
+        prepare = ct.prepare
+
+        def plainly(table):
+            (prepared := prepare(table)).index.bind(is_bulky=False, has_rows=False)
+            return prepared
+
+        patch.setattr(ct, "prepare", plainly)
+        assert listed(network, theirs, filter="ct", **options) == found
+    assert (ours["nodes"], ours["failures"]) == (theirs["nodes"], theirs["failures"])

@@ -5,24 +5,34 @@ words of rows, those not yet zero first, and for each value where its last suppo
 
 A column of few values keeps a full set of rows for each. A wider one lists only the words that are not zero,
 so that the index never grows much larger than the table. Once few rows of a plain table are left, reading
-them is quicker than seeking a row for each value.
+them is quicker than seeking a row for each value; while many are, their words are narrowed in bulk.
 """
 
 import numpy as np
 
-from relcsp.kernels.jit import Ints, bit, bit_count, kernel, lowest_bit, tail, without_lowest
+from relcsp.kernels.jit import (
+    LANES,
+    Ints,
+    bit,
+    bit_count,
+    kernel,
+    lowest_bit,
+    tail,
+    unite_rows,
+    without_lowest,
+)
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, run_starts
 from relcsp.model.table import Table
 from relcsp.search.bitsets import full, member_count, offsets, packed, word_count
 from relcsp.search.domains import fail, list_codes, remove, store
 from relcsp.search.filters.interface import Prepared
-from relcsp.search.marks import mark
 from relcsp.search.state import BitTable, State
 
 _LIVE, _STARTED, _ROWS = range(3)
 _MOST_DENSE_VALUES = 64
 _MOST_EXPLAINED_WORDS = 2048
+_LEAST_BULKY_WORDS = 16
 _ROWS_AT_ONCE = 2**16
 _MANY_MEMBERS = 2**20
 
@@ -57,18 +67,21 @@ def prepare(table: Table) -> Prepared:
             any(len(s) < size for s in sets) for size, sets in zip(table.sizes, table.sets, strict=True)
         ],
         wild_start=np.where([len(rows) for rows in wilds], wild_start, -1),
+        is_bulky=table.is_plain and max(table.sizes) <= 64 and width >= _LEAST_BULKY_WORDS,
         has_rows=has_rows,
         rows=table.cells.T if has_rows else (),
         first_value=offsets(table.sizes),
         dense_start=np.where(is_dense, first_dense + offsets(lengths)[:-1], -1),
         first_entry=offsets(np.concatenate(counts)),
         entry_word=np.concatenate(words),
-        masks=np.concatenate(masks + dense + wilds),
+        masks=np.concatenate([*masks, *dense, *wilds, np.zeros(LANES, np.int64)]),
     )
     cells = [width, 0, *full(len(table)), *(word for size in table.sizes for word in full(size))]
     hints = np.concatenate([np.arange(width), np.zeros(values, np.int64)])
     stores = min(len(table), width * values) + width + values + 1
-    return Prepared(index, np.array(cells), hints, stores, 2 * width + max(table.sizes) + 5 * table.arity)
+    return Prepared(
+        index, np.array(cells), hints, stores, 2 * width + max(table.sizes) + 5 * table.arity + 2 * LANES
+    )
 
 
 def _grouped(table: Table, sparse: list[int]) -> Table:
@@ -342,10 +355,35 @@ def _update(table: BitTable, s: State, c: int, column: int, seen: int, lost: int
 
 
 @kernel
+def _update_in_bulk(table: BitTable, s: State, c: int, live: int) -> int:
+    """As `_update` for all columns, while many words are live: several at a time, and one store for each."""
+    rows, order = s.first_cell[c] + _ROWS, tail(s.hints, s.first_hint[c])
+    found, kept, width = s.scratch, tail(s.scratch, LANES), table.width
+    for word in range(width + LANES):
+        kept[word] = -1
+    for column in range(s.first_scope[c + 1] - s.first_scope[c]):
+        left = s.words[s.first_word[s.scopes[s.first_scope[c] + column]]]
+        lost = s.cells[rows + width + column] ^ left
+        if lost:
+            flip = -1 if bit_count(lost) < bit_count(left) else 0
+            picks, masks = lost if flip else left, tail(table.masks, table.dense_start[column])
+            for start in range(0, width, LANES):
+                unite_rows(found, tail(masks, start), width, picks)
+                for lane in range(LANES):
+                    kept[start + lane] &= found[lane] ^ flip
+            s.work += width * (2 + bit_count(picks)) // 4
+    s.work += 5 * live
+    for position in range(live - 1, -1, -1):
+        live = _keep_rows(s, rows, order, position, kept[order[position]], live)
+    return live
+
+
+@kernel
 def revise_compact(table: BitTable, s: State, c: int) -> None:
     header = s.first_cell[c]
     live, seen = s.cells[header + _LIVE], header + _ROWS + table.width
     changes, last_changed = 0, -1
+    in_bulk = table.is_bulky != 0 and 8 * live > table.width
     for column in range(s.first_scope[c + 1] - s.first_scope[c]):
         x = s.scopes[s.first_scope[c] + column]
         words, lost = s.first_word[x + 1] - s.first_word[x], 0
@@ -353,7 +391,10 @@ def revise_compact(table: BitTable, s: State, c: int) -> None:
             lost += bit_count(s.cells[seen + offset] ^ s.words[s.first_word[x] + offset])
         s.work += 6 + 2 * words
         if lost:
-            live = _update(table, s, c, column, seen, lost, live)
+            if not in_bulk:
+                live = _update(table, s, c, column, seen, lost, live)
+            elif changes == 0:
+                live = _update_in_bulk(table, s, c, live)
             if live == 0:
                 fail(s, c)
                 return
@@ -367,54 +408,3 @@ def revise_compact(table: BitTable, s: State, c: int) -> None:
         store(s, header + _LIVE, live)
     if changes:
         _filter_domains(table, s, c, last_changed if changes == 1 else -1, live)
-
-
-@kernel
-def _unite(table: BitTable, s: State, column: int, offset: int, values: int, target: int) -> None:
-    """Add the rows of some values to the set at `s.scratch[target]`."""
-    while values:
-        start = table.dense_start[column] + (64 * offset + lowest_bit(values)) * table.width
-        values = without_lowest(values)
-        for word in range(table.width):
-            s.scratch[target + word] |= table.masks[start + word]
-        s.work += 3 + table.width
-
-
-@kernel
-def _strike_rows(table: BitTable, s: State, column: int, y: int, marking: bool) -> None:
-    """Strike from `s.scratch` the rows that y rules out: by its marked values, or by any, marking those."""
-    width, first = table.width, s.first_word[y]
-    for word in range(width):
-        s.scratch[width + word] = 0
-    for word in range(first, s.first_word[y + 1]):
-        values = s.words[word] if marking else s.root_words[word] & ~s.marks[word]
-        _unite(table, s, column, word - first, values, width)
-    for word in range(first, s.first_word[y + 1] if marking else first):
-        left = s.root_words[word] & ~s.words[word]
-        while left:
-            position = lowest_bit(left)
-            left = without_lowest(left)
-            start = table.dense_start[column] + (64 * (word - first) + position) * width
-            for rows in range(width):
-                if table.masks[start + rows] & s.scratch[rows] & ~s.scratch[width + rows]:
-                    mark(s, word, bit(position))
-                    break
-            s.work += 3 + width
-    for word in range(width):
-        s.scratch[word] &= s.scratch[width + word]
-
-
-@kernel
-def explain_compact(table: BitTable, s: State, c: int, word: int, removed: int) -> None:
-    """Mark enough absent values to rule out every row that held a removed one."""
-    x, scope = s.owner[word], tail(s.scopes, s.first_scope[c])
-    arity = s.first_scope[c + 1] - s.first_scope[c]
-    for rows in range(table.width):
-        s.scratch[rows] = 0
-    for column in range(arity):
-        if scope[column] == x:
-            _unite(table, s, column, word - s.first_word[x], removed, 0)
-    for marking in range(2):
-        for column in range(arity):
-            if scope[column] != x:
-                _strike_rows(table, s, column, scope[column], marking == 1)

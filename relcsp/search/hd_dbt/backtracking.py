@@ -16,7 +16,7 @@ import numpy as np
 from relcsp.model import limits
 from relcsp.model.arrays import Array
 from relcsp.model.network import Network
-from relcsp.search.hd_dbt.relations import Relation, Supports
+from relcsp.search.hd_dbt.relations import MatrixSupports, Relation, Supports
 from relcsp.structure.decomposition import Decomposition
 from relcsp.structure.reshaping import rerooted
 
@@ -42,7 +42,7 @@ class _Choice:
     waiting: _Waiting | None
     values: Iterator[int]
     # The relations that the value filters, with their rows before it.
-    filtered: list[tuple[int, Supports, int]]
+    filtered: list[tuple[int, Supports | MatrixSupports, int]]
     # The depths of the earlier choices that have ruled out values here, as bits.
     culprits: int
 

@@ -90,7 +90,10 @@ def relations_of(network: Network) -> list[Relation]:
         if binary.is_dear_to_complement(table, forbidden) and binary.fits(table, forbidden):
             by_row, by_value = binary.matrices_of(table, forbidden)
             firsts = Supports(Table.plain(np.arange(len(by_row))[None], table.sizes[:1]), 0, room)
-            return packed(by_row.any(axis=1)), [firsts, MatrixSupports(by_row, by_value)]
+            return packed(np.bitwise_or.reduce(by_row, axis=1) != 0), [
+                firsts,
+                MatrixSupports(by_row, by_value),
+            ]
         table = complement(table) if forbidden else table
         return (1 << len(table)) - 1, [Supports(table, column, room) for column in range(table.arity)]
 

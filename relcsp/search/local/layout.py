@@ -42,7 +42,7 @@ class _Weights(NamedTuple):
     step: int
     least: int
     span: int
-    count: int
+    size: int
 
 
 class _Shelf:
@@ -81,7 +81,7 @@ class _Forms:
         terms = [self.weights(array) for array in item.weights]
         least, span = sum(t.least for t in terms), sum(t.span for t in terms)
         # A violation is measured against what a modest move does to the total.
-        moves = [t.span / math.sqrt(t.count - 1) for t in terms if t.span]
+        moves = [t.span / math.sqrt(t.size - 1) for t in terms if t.span]
         low, high = (min(max(limit, least - 1), least + span + 1) for limit in (item.low, item.high))
         places = [(t.start, 1, t.step) for t in terms]
         return _Form(LINEAR, places, low, high, unit=len(moves) / sum(moves) if moves else 0.0)
@@ -144,7 +144,7 @@ def build(network: Network, words: Array, chosen: list[Definition]) -> Walk:
     least = sum(forms.weights(prices).least for prices in costs.values())
     sums = [*network.sums, Sum(tuple(costs), tuple(costs.values()), -NEVER, least)]
     # Groups come first, and so they do among each variable's uses.
-    scopes = [item.scope for item in (*network.distincts, *network.constraints, *sums)]
+    scopes = [item.scope for items in (network.distincts, network.constraints, sums) for item in items]
     columns = {len(network.distincts) + c: column for c, column, _ in chosen}
     made = [forms.of_group(item) for item in network.distincts]
     for _, table, forbidden, _ in network.constraints:
