@@ -121,12 +121,11 @@ class RuleSheet:
             rows = [row for row in body.rows.tolist() if row not in off]
             named = np.flatnonzero(grid.codes[body.header[0]]).tolist()
             body.require_results(reading, rows, named, grid.row(body.header[0]))
-        if roles or reading.negated:
-            rules = self._composed(roles, variables)
-            lines = [
-                ["Name", "Rule"] if row == body.header[0] else rules.get(row, []) for row in range(len(codes))
-            ]
-            grid = Grid.of(([] if row in off else line for row, line in enumerate(lines)), grid.where)
+        if body and (roles or reading.negated):
+            rules = self._composed(roles, variables) | {body.header[0]: ["Name", "Rule"]}
+            grid = Grid.of(
+                ([] if row in off else rules.get(row, []) for row in range(len(codes))), grid.where
+            )
             codes = grid.codes
         return replace(self.source, format="workbook", read=lambda _: replace(grid, codes=codes))
 

@@ -223,7 +223,8 @@ def _settings_text(understanding: Understanding) -> str:
             lines += ["", *_comment(f"--- {reading.key[-1]} ---")]
         # What was concluded while a question is open may not hold once it is answered.
         firm = {k: v for k, v in reading.settings().items() if k in reading.given or table not in unsettled}
-        for name, value in [*firm.items(), ("", [])]:
+        firm[""] = None  # Questions come last.
+        for name, value in firm.items():
             for remark in remarks.get((reading, name), ()):
                 lines += _reason(remark, table)
             usual = (name, value) in (("header", [1]), ("layout", "rows"))
