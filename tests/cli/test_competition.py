@@ -51,7 +51,7 @@ def test_dimacs_answers_use_numbers_not_names(compete):
 
 def test_answers_without_a_solution(compete):
     assert compete("p cnf 1 2\n1 0\n-1 0\n") == (0, ["s UNSATISFIABLE"])
-    assert compete(instance(XY, "<circuit>x y</circuit>")) == (2, ["s UNSUPPORTED"])
+    assert compete(instance(XY, "<stretch><list>x y</list></stretch>")) == (2, ["s UNSUPPORTED"])
     assert compete(instance(XY), "--time-limit", "0") == (3, ["s UNKNOWN"])
     assert compete(instance(XY), "--max-array", "1") == (3, ["s UNKNOWN"])
     assert compete("a,b\n1,2\n", name="table.csv") == (2, [])

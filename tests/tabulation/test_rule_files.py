@@ -77,6 +77,7 @@ def test_an_error_shows_its_line_in_the_file(read):
         ("Constraint,Formula\nplain,model = 'eco' => colour <> 'red'", "plain"),
     ],
 )
+@pytest.mark.filterwarnings("error::relcsp.Note")
 def test_a_sheet_of_if_and_then(read, sheet, name):
     problem = read(domains=BIKES, rules=sheet)
     assert solutions(problem) == {"eco blue", "road red", "road blue"}

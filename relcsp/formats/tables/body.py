@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,8 @@ from relcsp.model.arrays import Array
 ROW_KINDS = ("units", "repeats", "totals", "captions", "struck")
 
 _TOTAL = r"(?:grand |sub[- ]?)?totals?|sum|(?:gesamt|zwischen)?summe|gesamt|totaal|totale|average|avg\.?"
+# These are values as often, unless their row follows a total.
+_STATISTIC = pattern(r"(?i)(?:count|mean|median|min(?:imum)?|max(?:imum)?|st(?:andar)?d\.? ?dev\w*)\.?:?")
 TOTAL_LABEL = pattern(rf"(?i)(?:{_TOTAL})(?: ?\(.*\))?:?")
 NAMED_TOTAL = pattern(rf"(?i)(?:{_TOTAL}):? .{{1,40}}|.{{1,40}} (?:{_TOTAL}):?")
 _CAPTION = pattern(r"(?is)(?:[#*†]|//|(?:notes?|source|key|legend|nb)\b).+|.+:|.{1,3} ?= ?\w.*")
@@ -108,7 +111,16 @@ class Body:
                 )
             ):
                 found.append(row)
+        found += [other for row in found for other in self._statistics_below(row)]
         return np.intersect1d(np.array(found, np.int64), self.rows)
+
+    def _statistics_below(self, total: int) -> Iterator[int]:
+        """The rows of counts, extremes and the like that follow a total and leave the same cells empty."""
+        for row in range(total + 1, len(self.codes)):
+            alike = not self.codes[row].all() and np.array_equal(self.codes[row] == 0, self.codes[total] == 0)
+            if not (alike and _STATISTIC.fullmatch(self.grid.row(row)[0])):
+                return
+            yield row
 
     @cached_property
     def captions(self) -> Array:

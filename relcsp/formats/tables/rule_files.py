@@ -52,24 +52,20 @@ def _layouts(cells: Sequence[str]) -> list[dict[str, int]]:
     return [*(layout for layout in usual if layout[""] not in premises), parts, *rarer]
 
 
-def _headed_entries(
-    heading: list[str], rows: list[tuple[int, list[str]]]
-) -> Iterator[tuple[int, dict[str, str], str]]:
-    """A column called Rule that compares nothing, beside one that does, holds the rules' names."""
+def rule_columns(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> tuple[dict[str, int], int | None]:
+    """The columns that hold the rules, as in `_layouts`, and the one that holds their names.
+
+    A column called Rule that compares nothing, beside one that does, holds the names.
+    """
     layouts, header = _layouts(heading), [fold(cell) for cell in heading]
     comparing = (
         layout
         for layout in layouts
-        if "" not in layout or any(re.search(r"(?i)[=<>]|\bin\s*\(", cells[layout[""]]) for _, cells in rows)
+        if "" not in layout or any(re.search(r"(?i)[=<>]|\bin\s*\(", cells[layout[""]]) for cells in rows)
     )
     layout = next(comparing, layouts[0])
     names = header.index("name") if "name" in header else layouts[0].get("") if layout != layouts[0] else None
-    for number, cells in rows:
-        yield (
-            number,
-            {keyword: cells[i] for keyword, i in layout.items()},
-            "" if names is None else cells[names],
-        )
+    return layout, names
 
 
 def _straightened(text: str) -> str:
@@ -139,7 +135,13 @@ def _table_entries(table: Grid | Sheet) -> Iterator[tuple[int, dict[str, str], s
         if is_rules_heading(cells) and not titled:
             if above := [number for number, cells in rows[:top] if re.search("[=<>]", "".join(cells))]:
                 raise InputError(f"{table.where}, row {above[0]}: put the rules below their heading")
-            yield from _headed_entries(cells, rows[top + 1 :])
+            layout, names = rule_columns(cells, [own for _, own in rows[top + 1 :]])
+            for number, own in rows[top + 1 :]:
+                yield (
+                    number,
+                    {word: own[i] for word, i in layout.items()},
+                    "" if names is None else own[names],
+                )
             return
     for number, cells in rows:
         first, *others = filter(None, cells)

@@ -14,7 +14,7 @@ from relcsp.formats.tables.grid import Grid
 from relcsp.formats.tables.marks import switched_off
 from relcsp.formats.tables.patterns import pattern
 from relcsp.formats.tables.phrases import split
-from relcsp.formats.tables.rule_files import is_rules_heading
+from relcsp.formats.tables.rule_files import is_rules_heading, rule_columns
 from relcsp.formats.tables.sheet import Sheet
 from relcsp.formats.tables.sources import Source
 from relcsp.formats.tables.words import fold, quoted
@@ -69,13 +69,12 @@ class RuleSheet:
         }
 
     def parts(self) -> dict[str, str]:
-        """The names of the columns that the reader of rules takes: for "rule", or "if", "then" and "else"."""
-        names = list(self.columns())
-        found = {word: name for name in reversed(names) for word in ("then", "else") if fold(name) == word}
-        if "then" in found and (premise := next((n for n in names if is_rules_heading([n, "then"])), None)):
-            return {"if": premise} | found
-        headings = [name for name in names if is_rules_heading([name])]
-        return {"rule": min(headings, key=lambda name: fold(name) == "condition")} if headings else {}
+        """The columns that the reader of rules takes: for "rule", or "if", "then" and "else"; and "name"."""
+        if not (titles := list(columns := self.columns())):
+            return {}
+        layout, names = rule_columns(titles, list(zip(*columns.values(), strict=True)))
+        found = {word.lower() or "rule": titles[index] for word, index in layout.items()}
+        return found if names is None else found | {"name": titles[names]}
 
     def text(self) -> str:
         """All that may be a rule, as evidence of which names are variables."""

@@ -122,7 +122,10 @@ def guess_names(table: Table, evidence: Evidence) -> None:
 def _fit(use: Use, other: Use, evidence: Evidence) -> bool:
     """Whether most of its values are the other column's."""
     own = {label for label in evidence.labels(use) if not re.search(r"[,;\n*]|^(?:all|any|not .*)$", label)}
-    return 2 * len(own & evidence.labels(other)) > len(own) or (other.declares and not own)
+    known = own & evidence.labels(other)
+    if other.declares:
+        known |= {label for label in list(own)[:200] if other.name in evidence.owners(label, use.table)}
+    return 2 * len(known) > len(own) or (other.declares and not own)
 
 
 def guess_empty_cells(table: Table, evidence: Evidence) -> None:

@@ -28,6 +28,9 @@ _FORBIDDING = pattern(
     r"invalid|impossible|unavailable|unsupported|not (?:allowed|available|possible|compatible|valid|offered)|"
     r"no ?gos?|blacklist|deny ?list|ausschl\w+|verboten|interdit\w*)\b"
 )
+_WITHOUT_TAX = pattern(
+    r"\bexclude[ds]? (?:vat|gst|(?:sales )?tax|delivery|shipping)|(?:vat|gst|tax\w*) excluded"
+)
 _MAYBE_FORBIDDING = pattern(r"\b(?:restrictions?|exceptions?|blocked|discontinued|clash(?:es)?)\b")
 _ACTIVE = pattern("activ|aktiv|actif|abled?|use|apply|status|off|ignor|skip|obsol|retir|delet|^on$")
 _CROSS_DENIES = pattern(
@@ -356,7 +359,7 @@ def guess_polarity(table: Table, evidence: Evidence) -> None:
         Choice("role", "allowed", "only its rows may occur"),
         Choice("role", "forbidden", "its rows may not occur"),
     )
-    title = words_of(table.sheet.title)
+    title = _WITHOUT_TAX.sub("", words_of(table.sheet.title))
     why = "name" if _FORBIDDING.search(name) else "title" if _FORBIDDING.search(title) else ""
     if why and (why == "name" or len(title.split()) < 5) and _only_repeats_values(table, evidence):
         reading.conclude("role", "forbidden", f"{where} forbids its rows, as its {why} says")

@@ -25,12 +25,7 @@ def guess_rule_columns(sheet: RuleSheet, variables: Collection[str]) -> None:
     reading, columns, parts = sheet.source.options.reading, sheet.columns(), sheet.parts()
     for name, texts in columns.items():
         cells, column = [text for text in texts if text], reading.column(name)
-        if (
-            name in parts.values()
-            or fold(name) in ("name", fold(str(reading.switch)))
-            or not cells
-            or column.role
-        ):
+        if name in parts.values() or fold(name) == fold(str(reading.switch)) or not cells or column.role:
             continue
         where, words = f"{reading.where}, column {name!r}", words_of(name)
         expressions = 2 * sum(bool(EXPRESSION.search(cell)) for cell in cells) > len(cells)
