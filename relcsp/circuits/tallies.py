@@ -3,7 +3,8 @@
 import numpy as np
 
 from relcsp.circuits.circuit import Circuit
-from relcsp.model.arrays import Array
+from relcsp.model import limits
+from relcsp.model.arrays import Array, run_starts
 
 
 def possible(circuit: Circuit, on: Array) -> Array:
@@ -13,14 +14,22 @@ def possible(circuit: Circuit, on: Array) -> Array:
 
 def counts(circuit: Circuit, on: Array) -> Array:
     """How many solutions each node has, exactly. One that is in no solution of the root may have 0."""
-    # Python's integers are many times slower than int64, and floats tell whether they are needed.
+    # Python's integers are many times slower than int64, and floats tell where they are needed.
     with np.errstate(over="ignore", invalid="ignore"):
         rough = circuit.evaluate(np.add, np.multiply, on.astype(float))
-    if not rough[circuit.root] < 2**62:
-        return circuit.evaluate(np.add, np.multiply, on.astype(np.int64).astype(object))
-    if rough[circuit.root] < 2**52:
-        return np.where(rough < 2**52, rough, 0).astype(np.int64)
-    return np.where(rough < 2**62, circuit.evaluate(np.add, np.multiply, on.astype(np.int64)), 0)
+    is_exact = rough < 2**52
+    exact = np.where(is_exact, rough, 0).astype(np.int64)
+    if is_exact[circuit.root]:
+        return exact
+    if rough[circuit.root] < 2**62:
+        return np.where(rough < 2**62, circuit.evaluate(np.add, np.multiply, on.astype(np.int64)), 0)
+    exact, edges = exact.astype(object), np.flatnonzero(~is_exact.take(circuit.parents))
+    children, parents = circuit.children[edges], circuit.parents[edges]
+    for layer, own in reversed(list(circuit.downward(edges))):
+        limits.check()
+        starts, operation = run_starts(parents[own]), np.multiply if layer.is_and else np.add
+        exact[parents[own][starts]] = operation.reduceat(exact[children[own]], starts)
+    return exact
 
 
 def used(circuit: Circuit, alive: Array) -> Array:

@@ -38,8 +38,10 @@ def _are_runs_apart(table: Table) -> bool:
     Rows that share their values in all other columns must hold runs of the widest one that lie apart.
     """
     *others, widest = sorted(range(table.arity), key=table.sizes.__getitem__)
-    tuples = table.projected(others).volumes().sum()
-    if table.sizes[widest] <= _WIDE or tuples > _MOST_TUPLES_TO_COMPARE:
+    if table.sizes[widest] <= _WIDE:
+        return False
+    tuples, members = (table.projected(columns).volumes().sum() for columns in (others, [widest]))
+    if tuples > min(members, _MOST_TUPLES_TO_COMPARE):
         return False
     for column in others:
         table = table.written_out(column)

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from relcsp.model import limits
 
 
-def children_first(parents: Sequence[int], visit: Callable[[int], None], threads: int) -> None:
+def children_first(parents: Sequence[int], visit: Callable[[int], None], threads: int, what: str) -> None:
     """Every node comes after its parent in `parents`. The first error stops the other threads."""
     if threads == 1:
         for done, node in enumerate(reversed(range(len(parents)))):
-            limits.report("joining nodes", done, len(parents))
+            limits.report(what, done, len(parents))
             visit(node)
         return
     from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,7 +28,7 @@ def children_first(parents: Sequence[int], visit: Callable[[int], None], threads
     with ThreadPoolExecutor(threads) as pool, limits.within(stop=stop):
         try:
             for done in range(len(parents)):
-                limits.report("joining nodes", done, len(parents))
+                limits.report(what, done, len(parents))
                 # Parents go before further leaves, so that few messages wait at a time.
                 while ready and len(running) < threads:
                     future = pool.submit(contextvars.copy_context().run, visit, ready[-1])

@@ -49,7 +49,7 @@ class JoinTree:
         def visit(node: int) -> None:
             messages[node] = self._message(message_of, node, [messages.pop(c) for c in self.children[node]])
 
-        children_first(self.plan.parents, visit, self._threads())
+        children_first(self.plan.parents, visit, self._threads(), "joining nodes")
         return [messages[root] for root in sorted(messages)]
 
     def _threads(self) -> int:

@@ -15,6 +15,7 @@ from relcsp.search.state import EXHAUSTED, LOWEST, NEVER, PAUSED, RANDOM, SOLVED
 _LEAST_WORK = 1_000_000
 _PYTHON_WORK = 60_000
 _FIRST_PATIENCE = 150
+_FEWEST_FREED = 2
 _SHAPES = ("scattered", "connected", "consecutive", "alike")
 
 
@@ -60,7 +61,8 @@ class Neighbourhoods:
             if outcome == SOLVED:
                 self._step(kind)
             elif outcome == EXHAUSTED or s.work >= self._last_work:
-                kind.part = min(kind.part * (1.1 if outcome == EXHAUSTED else 1 / 1.15), 1)
+                part = kind.part * (1.1 if outcome == EXHAUSTED else 1 / 1.15)
+                kind.part = min(max(part, _FEWEST_FREED / len(self._movable)), 1)
                 self._kind = None
         return SOLVED if self._best_cost < known else PAUSED
 
@@ -115,9 +117,9 @@ class Neighbourhoods:
     def _freed(self, kind: _Kind) -> Array:
         """Flags for the movable variables."""
         s, total = self.solver.state, len(self._movable)
-        count, pivot = min(max(round(kind.part * total), 2), total), self._random.randrange(total)
+        count, pivot = min(max(round(kind.part * total), _FEWEST_FREED), total), self._random.randrange(total)
         if kind.shape == "connected":
-            size = max(round(kind.part * s.choosable), 2)
+            size = max(round(kind.part * s.choosable), _FEWEST_FREED)
             region = Region(size=size, count=1, variables=np.full(size, self._movable[pivot]))
             region.bind(holds=np.arange(s.variable_count) == self._movable[pivot])
             tree.spread(s, region)

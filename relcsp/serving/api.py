@@ -9,6 +9,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
@@ -102,7 +103,10 @@ def _route(
 
 
 def _json(content: Any, status: int = 200) -> Response:
-    text = json.dumps(content, default=str, separators=(",", ":"), check_circular=False)
+    try:
+        text = to_json(content, fallback=str)
+    except ValueError:  # A file's name, or a request, may hold text that is not Unicode.
+        text = json.dumps(content, default=str).encode()
     return Response(text, status, media_type="application/json")
 
 

@@ -28,8 +28,7 @@ from relcsp.structure.decomposition import Hypergraph
 from relcsp.structure.elimination import covered
 
 _CHEAP_LOG_ROWS = 20
-_FEW_STEPS, _FEW_CELLS = 150, 50_000
-_MOST_STEPS_TO_PLAN = 1000
+_FEW_STEPS = 1000
 _MOST_ROWS = 500_000
 _MOST_ROWS_TO_COMPRESS = 100_000
 _FEW_BYTES, _BYTES_PER_CELL = 2 * 10**8, 200
@@ -39,7 +38,7 @@ _SPELLINGS: dict[str, Callable[[Any], str]] = {"b": lambda value: str(value).low
 
 
 def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = True) -> Inspection:
-    """Unless `whole`, what takes far longer than compiling is left out: the tree's rows, or all of it."""
+    """Unless `whole`, the join tree is left out where it is not at hand."""
     variables = compiled.codebook.variables
     named = (choice._replace(name=f"given {variables[choice.scope[0]].name}") for choice in chosen)
     network = compiled.network.plus(named)
@@ -49,20 +48,18 @@ def inspect(compiled: Compiled, chosen: Sequence[Constraint], *, whole: bool = T
 
         reduction = far_reduction(far, network, held, whole)
         return _Tables(variables, network, reduction, distinct_rows).inspection()
-    planned = whole or len(network.sizes) + len(network.constraints) <= _MOST_STEPS_TO_PLAN
-    return _Tables(variables, network, _reduction(compiled, network, whole) if planned else None).inspection()
+    return _Tables(variables, network, _reduction(compiled, network) if whole else None).inspection()
 
 
 def is_quick(compiled: Compiled) -> bool:
-    """Whether the whole inspection takes a moment, or about as long as the joins that were asked for."""
+    """Whether the whole inspection takes about as long as compiling did."""
     if compiled.far:
         return False
-    tables = [constraint.table for constraint in compiled.network.constraints]
-    small = len(compiled.network.sizes) + len(tables) <= _FEW_STEPS
-    return compiled.method in ("jas", "cjas") or (small and sum(t.cell_count for t in tables) <= _FEW_CELLS)
+    steps = len(compiled.network.sizes) + len(compiled.network.constraints)
+    return compiled.method in ("jas", "cjas") or steps <= _FEW_STEPS
 
 
-def _reduction(compiled: Compiled, network: Network, whole: bool) -> Reduction:
+def _reduction(compiled: Compiled, network: Network) -> Reduction:
     """The tree of the problem as it was stated is the one to show, unless it costs much more."""
     options = {name: value for name, value in compiled.options.items() if value is not None}
     prepared = passes.prepare(
@@ -75,8 +72,6 @@ def _reduction(compiled: Compiled, network: Network, whole: bool) -> Reduction:
         stated = planning.plan(network, most_log_rows=prepared.plan.log_cost)
         if stated.log_cost <= max(_CHEAP_LOG_ROWS, prepared.plan.log_cost + 2):
             prepared = Prepared(Simplified.unchanged(network), stated)
-    if not whole:
-        return Reduction(prepared)
     if compiled.method in ("jas", "cjas"):
         compressor = None if compiled.method == "jas" else options.get("compressor", "merge")
         return reduce(prepared, Settings(options.get("engine", "duckdb"), compressor))

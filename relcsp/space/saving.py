@@ -8,6 +8,7 @@ import duckdb
 
 from relcsp.engines.connection import Scratch, literal
 from relcsp.formats.saved import FORMAT_TABLE, attached, has_format_table
+from relcsp.joins.schedule import children_first
 from relcsp.model import limits
 from relcsp.model.errors import InputError
 from relcsp.model.far import FarTable
@@ -16,11 +17,11 @@ from relcsp.model.table import Table
 from relcsp.space.far_saving import FarWriter
 from relcsp.space.packing import pack, unpack
 from relcsp.space.selection import Selection
-from relcsp.space.views import STORE, TABLES, Inspection
+from relcsp.space.views import MOST_RELATION_VIEWS, STORE, TABLES, Inspection
 
 FORMAT_VERSION = 2
 # Each relation's views take milliseconds to make, and the view `cells` has them all in any case.
-_MOST_VIEWS, _FIRST_VIEWS = 400, 100
+_FIRST_VIEWS, _VIEWS_WORTH_A_THREAD = 100, 50
 _PIECE_BYTES = 2**26
 
 
@@ -44,24 +45,35 @@ def save(path: str | os.PathLike[str], selection: Selection, inspection: Inspect
                 header, data = pack(selection, far)
                 sources = {table: f"{STORE}.codes_{number}" for table, number in far.numbers.items()}
                 cursor.execute("USE saved; BEGIN")
-                views = len(inspection.tables["relations"])
-                inspection.install(
-                    cursor, "TABLE", range(views if whole or views <= _MOST_VIEWS else _FIRST_VIEWS), sources
-                )
+                inspection.install(cursor, "TABLE", sources)
                 # Large relations are not read back, but found again.
-                whole = whole and not inspection.flat
-                cursor.execute(
-                    f"CREATE TABLE {FORMAT_TABLE} AS SELECT {FORMAT_VERSION} AS version, {whole} AS whole"
-                )
+                facts = f"{FORMAT_VERSION} AS version, {whole and not inspection.flat} AS whole"
+                cursor.execute(f"CREATE TABLE {FORMAT_TABLE} AS SELECT {facts}")
                 cursor.execute(f"CREATE TABLE {STORE}.header (header VARCHAR, sha256 VARCHAR)")
                 cursor.execute(f"INSERT INTO {STORE}.header VALUES (?, ?)", [header, _digest(header, data)])
                 cursor.execute(f"CREATE TABLE {STORE}.arrays (start BIGINT, data BLOB)")
                 for start in range(0, len(data), _PIECE_BYTES):
                     piece = data[start : start + _PIECE_BYTES]
                     cursor.execute(f"INSERT INTO {STORE}.arrays VALUES (?, ?)", [start, piece])
-                cursor.execute("COMMIT; CHECKPOINT saved; USE memory; DETACH saved")
+                cursor.execute("COMMIT")
+                _show_relations(scratch, inspection, MOST_RELATION_VIEWS if whole else _FIRST_VIEWS)
+                cursor.execute("CHECKPOINT saved; USE memory; DETACH saved")
         except duckdb.Error as error:
             raise InputError(f"cannot write {path}: {str(error).splitlines()[0]}") from None
+
+
+def _show_relations(scratch: Scratch, inspection: Inspection, most: int) -> None:
+    """DuckDB plans each view as it is made, which is most of the time of saving, so all cores share that."""
+    relations = range(min(len(inspection.tables["relations"]), most))
+    threads = min(limits.threads(), 1 + len(relations) // _VIEWS_WORTH_A_THREAD)
+
+    def show(part: int) -> None:
+        with closing(scratch.another_cursor()) as own, scratch.cursor(own) as cursor:
+            cursor.execute("USE saved; BEGIN")
+            inspection.show_relations(cursor, relations[part::threads])
+            cursor.execute("COMMIT")
+
+    children_first([-1] * threads, show, threads, "saving")
 
 
 def restore(path: str | os.PathLike[str]) -> tuple[Selection, list[str], Inspection | None]:

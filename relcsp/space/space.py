@@ -311,7 +311,7 @@ class Space:
     def save(self, path: str | os.PathLike[str], *, full: bool = False) -> None:
         """Write a DuckDB file that `relcsp.load` reads and any DuckDB client can query.
 
-        For those clients, a large problem's join tree has its rows only if `full`, which takes much longer.
+        Those clients see the join tree of over 1,000 variables and constraints only if `full`, which is slow.
         """
         from relcsp.space.inspection import inspect, is_quick
         from relcsp.space.saving import save

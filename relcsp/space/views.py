@@ -33,7 +33,7 @@ TABLES = {
 }
 SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "f": "DOUBLE", "O": "VARCHAR"}
 # Each view takes a millisecond to make. The view `cells` has every relation in any case.
-_MOST_RELATION_VIEWS = 2000
+MOST_RELATION_VIEWS = 2000
 # Each column is an aggregate and a join: DuckDB is slow with many, and limits their depth.
 _MOST_VIEW_COLUMNS = 200
 _UNPORTABLE = r"\b(INTERVAL|UNION|BIGNUM|BIT|VARIANT)\b"
@@ -92,7 +92,8 @@ class Inspection:
                 cursor.execute("SET GLOBAL preserve_insertion_order = true")
                 cursor.execute(f"CREATE SCHEMA {STORE}")
                 sources = {table: f"({codes_query(cursor, table)})" for table, _ in self.flat.values()}
-                self.install(cursor, "VIEW", wanted, sources)
+                self.install(cursor, "VIEW", sources)
+                self.show_relations(cursor, wanted[:MOST_RELATION_VIEWS])
                 _register(cursor, frames or {})
                 result = cursor.sql(query)
                 return pa.table({}) if result is None else _portable(result).to_arrow_table()
@@ -101,9 +102,7 @@ class Inspection:
             except duckdb.Error as error:
                 raise InputError(f"the query failed: {error}") from None
 
-    def install(
-        self, cursor: Cursor, kind: str, relations: Sequence[int], sources: Mapping[Table, str]
-    ) -> None:
+    def install(self, cursor: Cursor, kind: str, sources: Mapping[Table, str]) -> None:
         """Put the tables in the store as a TABLE or VIEW each, and the views over them.
 
         `sources` says where the database has the codes of each flat table.
@@ -119,7 +118,9 @@ class Inspection:
             cursor.execute(statement)
         for file in ("views.sql", "queries.sql"):
             cursor.execute((files("relcsp") / "sql" / file).read_text(encoding="utf-8"))
-        for done, statement in enumerate(self._relation_views(relations[:_MOST_RELATION_VIEWS])):
+
+    def show_relations(self, cursor: Cursor, relations: Sequence[int]) -> None:
+        for done, statement in enumerate(self._relation_views(relations)):
             limits.report("making views", done)
             cursor.execute(statement)
 

@@ -102,7 +102,7 @@ def test_a_budget_is_blamed_with_what_the_total_would_be(shop, monkeypatch):
     assert space.explain({"model": "road"}).constraints == []
 
 
-def test_a_large_problem_is_saved_without_its_reduced_tree_unless_asked(shop, tmp_path, monkeypatch):
+def test_a_large_problem_is_saved_without_its_tree_unless_asked(shop, tmp_path, monkeypatch):
     monkeypatch.setattr(inspection, "_FEW_STEPS", 0)
     space, query = relcsp.read(shop).compile(), "SELECT max(rows_after) FROM nodes"
     for full, rows in ((False, None), (True, 4)):
