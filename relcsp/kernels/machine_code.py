@@ -69,16 +69,17 @@ def fingerprint(entries: Functions) -> str:
     """Changes with the machine and the compiler, and with any kernel, constant or struct within reach."""
     parts: list[object] = [sys.version_info[:2], llvm.get_process_triple(), _processor()]
     parts += [llvm.llvm_version_info, llvmlite.__version__, _numba_version(), _source(COMPILER)]
-    reached = list(entries)
+    reached, kinds = list(entries), dict[object, int]()
     for function in reached:
         code = function.__code__
         parts += [code.co_name, code.co_code, code.co_consts, code.co_names]
-        parts += [getattr(kind, "FIELDS", kind) for kind in function.__annotations__.values()]
+        parts += [kinds.setdefault(kind, len(kinds)) for kind in function.__annotations__.values()]
         for value in globals_of(function).values():
             if isinstance(value, int | float):
                 parts.append(value)
             elif hasattr(value, "is_kernel") and value not in reached:
                 reached.append(value)
+    parts += [getattr(kind, "FIELDS", kind) for kind in kinds]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
