@@ -17,6 +17,7 @@ from relcsp.model.values import ANY, Listed, Ranges, Value, kind_of, plain_value
 SET_TYPES = (set, frozenset, list, tuple, range, np.ndarray)
 # A cell with a longer range than this keeps its ranges.
 _MOST_WRITTEN_OUT = 64
+_MOST_REMEMBERED = 256
 _MOST_HASHED = 2**10
 _MANY_COLUMNS = 256
 
@@ -112,7 +113,8 @@ class Column:
 
     def holding(self, value: Value) -> Array:
         """For each cell code, whether it takes in the value."""
-        position = self.position(value)
+        if (position := self.position(value)) in self._held:
+            return self._held[position]
         result = np.zeros(len(self.values) + len(self.sets), bool)
         if self.sets:
             starts, members, wild = self._members
@@ -125,7 +127,14 @@ class Column:
                 result[code] |= isinstance(ranges, Ranges) and any(whole in part for part in ranges.ranges)
         if position >= 0:
             result[position] = True
+            if len(result) <= _MOST_REMEMBERED:
+                self._held[position] = result
         return result
+
+    @cached_property
+    def _held(self) -> dict[int, Array]:
+        """Thousands of constraints may share a small table."""
+        return {}
 
     @cached_property
     def _positions(self) -> dict[Value, int]:

@@ -1,6 +1,7 @@
 """The method `auto`, for deciding and optimising: joins where they are small, and search elsewhere."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -63,10 +64,10 @@ _MOST_BAG_BITS = 48
 # Each table and variable costs the joins a step, and search next to nothing.
 _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
 _JOIN_WORK_PER_ROW = 100
-# What planning costs, in search's work, for each step, pair of variables in a scope, and set in a table.
-_WORK_PER_STEP, _WORK_PER_PAIR, _WORK_PER_SET = 50_000, 10, 1000
-# What tabulating a cell costs, and how much of that is spent before any search.
-_WORK_PER_CELL, _OPENING_WORK = 2000, 2e6
+# What planning costs, in search's work, for each step, pair of variables in a scope, column with sets, and set.
+_WORK_PER_STEP, _WORK_PER_PAIR, _WORK_PER_COLUMN, _WORK_PER_SET = 50_000, 10, 50_000, 1000
+# What tabulating a cell costs, and how much of that, or of planning wide tables, is spent before any search.
+_WORK_PER_CELL, _OPENING_WORK, _OPENING_PLANNING = 2000, 2e6, 3e7
 
 
 class _Solving:
@@ -139,12 +140,26 @@ class _Solving:
     def may_fit(self, work: float, rows: int) -> bool:
         """Planning must cost little beside the search so far, unless a quick look finds it narrow."""
         quick_look = self._tabulating_work + _WORK_PER_STEP * self._steps / 10
-        tables = [constraint.table for constraint in self.network.constraints]
-        planning = sum(_WORK_PER_PAIR * t.arity**2 + _WORK_PER_SET * sum(map(len, t.sets)) for t in tables)
-        if planning > work or quick_look > work:
+        if self._has_wide_group or max(self._planning_work, quick_look) > work / 3:
             return False
         is_cheap = self._tabulating_work + _WORK_PER_STEP * self._steps <= work / 5
         return (is_cheap or self._is_narrow) and self._cost <= math.log2(_MOST_COMPRESSION * rows + 1)
+
+    @cached_property
+    def _planning_work(self) -> int:
+        """Beyond the steps: for wide tables, and those with sets."""
+        uses = Counter(constraint.table for constraint in self.network.constraints)
+        return sum(
+            count * _WORK_PER_PAIR * table.arity**2
+            + count * sum(_WORK_PER_COLUMN + _WORK_PER_SET * len(sets) for sets in table.sets if sets)
+            for table, count in uses.items()
+        )
+
+    @cached_property
+    def _has_wide_group(self) -> bool:
+        """The members of an allDifferent all share a bag."""
+        sizes, groups = self.network.sizes, self.network.distincts
+        return any(sum(math.log2(sizes[v]) for v in group.scope) > _MOST_BAG_BITS for group in groups)
 
     @cached_property
     def _steps(self) -> int:
@@ -186,14 +201,14 @@ class _Solving:
         """Whether it is narrow, if that is worth finding out before any search."""
         if self.cells > MOST_CELLS_TO_SEARCH or self._steps > _STEPS_BEFORE_COMPILING:
             return False
-        if self._steps <= _FEW_STEPS and self._tabulating_work <= _OPENING_WORK:
+        is_light = self._tabulating_work <= _OPENING_WORK and self._planning_work <= _OPENING_PLANNING
+        if self._steps <= _FEW_STEPS and is_light:
             return self._is_narrow
         return self._prefers_joins and self._tabulating_work <= 100 * _OPENING_WORK and self._is_narrow
 
     @cached_property
     def _is_narrow(self) -> bool:
-        bits = [math.log2(size) for size in self.network.sizes]
-        if any(sum(bits[v] for v in group.scope) > _MOST_BAG_BITS for group in self.network.distincts):
+        if self._has_wide_group:
             return False
         network = self._in_tables
         bits = [math.log2(size) for size in network.sizes]
