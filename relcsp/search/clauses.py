@@ -1,7 +1,8 @@
 """Clauses over sets of values: forbidden rows, nogoods and whatever conflicts teach.
 
 A clause says that some variable takes a value from its set. In `s.clauses` it is a header, then entries
-(word, mask). The first two entries are on different variables, and one value of each is watched.
+(word, mask). The first two entries are on different variables, and one value of each is watched: for its
+removal or, if the entry excludes just that value, for the variable being fixed to it, which is far rarer.
 """
 
 from relcsp.kernels.jit import bit, bit_count, kernel, lowest_bit, without_lowest
@@ -11,6 +12,8 @@ from relcsp.search.state import FIRST_CLAUSE, State
 # The header. Clean-ups take from LIFE until none is left; NEXT and NEXT + 1 link the lists of watchers.
 LENGTH, LIFE, GLUE, SOURCE, NEXT = range(5)
 HEADER = NEXT + 2
+# Each value has a list of watchers for either.
+REMOVED, FIXED = range(2)
 
 
 @kernel
@@ -40,14 +43,21 @@ def swap_entries(s: State, first: int, second: int) -> None:
 
 
 @kernel
+def _is_whole_domain(s: State, word: int) -> bool:
+    return s.first_word[s.owner[word] + 1] - s.first_word[s.owner[word]] == 1
+
+
+@kernel
 def watch(s: State, clause: int, slot: int, candidates: int) -> None:
     """Have entry 0 or 1 watch one of the given values of its word."""
-    word = s.clauses[clause + HEADER + 2 * slot]
-    position = lowest_bit(candidates)
-    value = s.word_value[word] + position
-    s.clauses[clause + NEXT + slot] = s.watchers[value] if s.watched[word] & bit(position) else -1
-    s.watchers[value] = 2 * clause + slot
-    s.watched[word] |= bit(position)
+    word, excluded = s.clauses[clause + HEADER + 2 * slot], ~s.clauses[clause + HEADER + 2 * slot + 1]
+    kind, position = REMOVED, lowest_bit(candidates)
+    if bit_count(excluded) == 1 and _is_whole_domain(s, word):
+        kind, position = FIXED, lowest_bit(excluded)
+    head, flags = 2 * (s.word_value[word] + position) + kind, 2 * word + kind
+    s.clauses[clause + NEXT + slot] = s.watchers[head] if s.watched[flags] & bit(position) else -1
+    s.watchers[head] = 2 * clause + slot
+    s.watched[flags] |= bit(position)
 
 
 @kernel
@@ -114,8 +124,8 @@ def attach_from(s: State, clause: int) -> None:
 
 @kernel
 def attach_all(s: State) -> None:
-    for word in range(s.first_word[s.variable_count]):
-        s.watched[word] = 0
+    for flags in range(2 * s.first_word[s.variable_count]):
+        s.watched[flags] = 0
     attach_from(s, 0)
 
 
@@ -153,21 +163,32 @@ def _rewatch(s: State, clause: int, slot: int, gone: int) -> None:
 
 
 @kernel
+def _wake(s: State, word: int, position: int, kind: int) -> None:
+    watcher = s.watchers[2 * (s.word_value[word] + position) + kind]
+    s.watched[2 * word + kind] ^= bit(position)
+    while watcher >= 0:
+        clause, slot = watcher >> 1, watcher & 1
+        watcher = s.clauses[clause + NEXT + slot]
+        _rewatch(s, clause, slot, bit(position))
+        s.work += 12
+
+
+@kernel
 def wake_watchers(s: State) -> None:
     while s.woken < s.event_count and s.emptied < 0:
         word = s.event_word[s.woken]
-        gone = s.event_removed[s.woken] & s.watched[word]
+        gone = s.event_removed[s.woken] & s.watched[2 * word + REMOVED]
         s.woken += 1
         while gone:
-            position = lowest_bit(gone)
+            _wake(s, word, lowest_bit(gone), REMOVED)
             gone = without_lowest(gone)
-            watcher = s.watchers[s.word_value[word] + position]
-            s.watched[word] ^= bit(position)
-            while watcher >= 0:
-                clause, slot = watcher >> 1, watcher & 1
-                watcher = s.clauses[clause + NEXT + slot]
-                _rewatch(s, clause, slot, bit(position))
-                s.work += 12
+
+
+@kernel
+def wake_on_fixing(s: State, x: int) -> None:
+    word = s.first_word[x]
+    if s.words[word] & s.watched[2 * word + FIXED]:
+        _wake(s, word, lowest_bit(s.words[word]), FIXED)
 
 
 @kernel

@@ -42,11 +42,11 @@ def build(network: Network, options: Options) -> State:
     """A state whose heuristic is yet to be set, and which `tree.rewind` makes ready."""
     sizes = np.array(network.sizes, np.int64)
     limits.reserve(24 * int(sizes.sum()), "searching the domains")
-    if sizes.sum() >= 2**31:
-        raise TooLargeError(f"search takes at most 2^31 values in all, not {sizes.sum():,}")
+    if sizes.sum() >= 2**30:
+        raise TooLargeError(f"search takes at most 2^30 values in all, not {sizes.sum():,}")
     count = len(network.constraints) + len(network.distincts) + len(network.sums)
     s = State(variable_count=len(sizes), constraint_count=count, emptied=-1)
-    s.bind(node_limit=NEVER, failure_limit=NEVER, work_limit=NEVER, retried=-1)
+    s.bind(node_limit=NEVER, failure_limit=NEVER, work_limit=NEVER, longest=NEVER, retried=-1)
     _add_domains(s, sizes)
     _add_scopes(s, network)
     _add_filters(s, network, options)
@@ -62,8 +62,8 @@ def copy(s: State) -> State:
             twin.bind(**{name: resized(s.array(name), getattr(s, _STACKS[name]), len(getattr(s, name)))})
         elif name == "watchers":
             twin.bind(watchers=np.empty(len(s.watchers), np.int32))
-            words = s.array("watched").nonzero()[0]
-            values = (s.array("word_value")[words, None] + np.arange(64)).clip(max=len(s.watchers) - 1)
+            words = np.unique(s.array("watched").nonzero()[0] >> 1)
+            values = (2 * s.array("word_value")[words, None] + np.arange(128)).clip(max=len(s.watchers) - 1)
             twin.array(name)[values] = s.array(name)[values]
         elif not getattr(s, name).readonly:
             twin.bind(**{name: s.array(name).copy()})
@@ -203,8 +203,8 @@ def _add_workspace(s: State) -> None:
     _fill(s, 0, values, "event_word event_removed event_reason event_level event_before")
     _fill(s, 0, values, "branch_variable branch_value branch_size branch_nodes")
     _fill(s, 0, values + variables, "raised raised_at")
-    s.bind(watchers=np.empty(values, np.int32))
-    _fill(s, 0, len(s.words), "watched root_words marks implied")
+    s.bind(watchers=np.empty(2 * values, np.int32), watched=np.zeros(2 * len(s.words), np.int64))
+    _fill(s, 0, len(s.words), "root_words marks implied")
     _fill(s, 0, variables + 1, "level_events level_saved level_unfixed level_branch marked_at")
     _fill(s, 0, variables, "is_changed is_marked marked solutions")
     _fill(s, -1, variables, "last_event latest saved_code")

@@ -4,7 +4,7 @@ The marked values cannot all be absent. Events are undone from the last, and eac
 trades them for the values whose absence caused it, until one variable alone is marked at the deepest level.
 """
 
-from relcsp.kernels.jit import kernel
+from relcsp.kernels.jit import bit_count, kernel
 from relcsp.search.clauses import (
     GLUE,
     HEADER,
@@ -19,7 +19,7 @@ from relcsp.search.clauses import (
     swap_entries,
     watch,
 )
-from relcsp.search.domains import mark_stale, undo_event
+from relcsp.search.domains import lowest_code, mark_stale, undo_event
 from relcsp.search.filters.binary import other_variable, supports
 from relcsp.search.filters.ct_reasons import explain_compact
 from relcsp.search.filters.distinct import taker
@@ -154,7 +154,8 @@ def _write_clause(s: State, asserted: int) -> int:
                 second = max(second, event)
             for word in range(s.first_word[x], s.first_word[x + 1]):
                 if s.marks[word]:
-                    add_entry(s, clause, word, s.marks[word])
+                    is_wide = bit_count(s.marks[word]) > 1
+                    add_entry(s, clause, word, s.marks[word] | (~s.root_words[word] if is_wide else 0))
                     s.marks[word] = 0
         set_latest(s, x, -1)
         s.is_marked[x] = 0
@@ -183,9 +184,21 @@ def _assert(s: State, clause: int, second: int) -> None:
 
 
 @kernel
+def _aim(s: State) -> None:
+    """Try first from now on the values of this branch, which is the longest without a conflict."""
+    s.longest = s.level_events[s.level - 1]
+    for x in range(s.variable_count):
+        if s.size[x] == 1 and s.last_event[x] < s.longest:
+            s.saved_code[x] = lowest_code(s, x)
+    s.work += s.variable_count
+
+
+@kernel
 def learn(s: State) -> bool:
     """Learn from a failure and jump back to where the lesson applies. False if there is no solution."""
     s.depth_total += s.level
+    if s.level_events[s.level - 1] > s.longest:
+        _aim(s)
     asserted = _resolve(s)
     if asserted >= 0:
         _minimise(s, asserted)

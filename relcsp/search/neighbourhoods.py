@@ -78,6 +78,7 @@ class Neighbourhoods:
         kind.merit *= 0.9
         self._stale, self._stride, before = self._stale + 1, 0, s.work
         solver.rewind()
+        s.bind(saves_phases=True, longest=NEVER)
         solver.limit_cost(NEVER if kind.shape == "afresh" else self._cost - (not kind.sideways))
         s.thrifty = kind.shape != "afresh"
         s.array("saved_code")[:] = -1 if kind.sideways or self._random.random() < 0.5 else self._centre

@@ -1,7 +1,7 @@
 """Deciding, propagating to a fixpoint, and backtracking."""
 
 from relcsp.kernels.jit import call, kernel
-from relcsp.search.clauses import wake_watchers
+from relcsp.search.clauses import wake_on_fixing, wake_watchers
 from relcsp.search.domains import assign, make_due, undo_to
 from relcsp.search.filters.binary import revise_arcs
 from relcsp.search.filters.ct import revise_compact
@@ -96,6 +96,8 @@ def propagate(s: State) -> int:
             if s.first_term[x] < s.first_term[x + 1]:
                 raise_floors(s, x)
             revise_arcs(s, x)
+            if s.size[x] == 1 and s.emptied < 0:
+                wake_on_fixing(s, x)
             if s.first_member[x] < s.first_member[x + 1] and s.size[x] == 1 and s.emptied < 0:
                 take_label(s, x)
             for position in range(s.first_waiting[x], s.first_waiting[x + 1]):

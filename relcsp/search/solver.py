@@ -38,7 +38,8 @@ COUNTERS = ("nodes", "failures", "restarts", "filter_calls", "sac_removals")
 _WINDOW = 2048
 _FIRST_RUN = 50
 _LUBY_UNIT = 100
-_CLEANUP_GAP = 2000
+_RUNS_IN_A_PHASE = 31
+_CLEANUP_GAP = 1000
 _MOST_INTERPRETED_SIZE = 200_000
 
 
@@ -66,7 +67,7 @@ class Solver:
         self._start = self._root = Mark(clause_end=s.clause_end)
         s.bind(dice=seeded(seed))
         self._noise = _noise(s.variable_count, seed)
-        if len(s.watchers) + len(s.cells) + len(s.uses) + s.clause_end > _MOST_INTERPRETED_SIZE:
+        if len(s.watchers) // 2 + len(s.cells) + len(s.uses) + s.clause_end > _MOST_INTERPRETED_SIZE:
             jit.load(tree.search)
         self._take_role(role)
         self.reset()
@@ -156,7 +157,7 @@ class Solver:
             self.limit_cost(bound)
             self.state.thrifty = True
             if self.options.solution_saving:
-                self._guide = best
+                self._guide, self.state.longest = best, NEVER
                 self.state.array("saved_code")[:] = best
 
     def restart(self) -> None:
@@ -231,10 +232,16 @@ class Solver:
         s.failure_limit = min(s.failures + length, NEVER) if self.options.restarting else NEVER
 
     def _vary_learner(self) -> None:
-        s = self.state
+        """Without a solution to stay near, phases take turns: the longest branch's values, and the latest."""
+        s, (phase, run) = self.state, divmod(self._runs - 1, _RUNS_IN_A_PHASE)
         if self._guide is not None:
             s.saves_phases = self._runs % 4 == 0
             s.array("saved_code")[:] = self._guide
+        elif run == 0:
+            s.bind(saves_phases=phase % 2, longest=NEVER if phase % 2 else 0)
+            if phase and phase % 2 == 0:
+                s.array("saved_code")[:] = -1
+                s.value_rule = (LOWEST, HIGHEST, RANDOM)[phase // 2 % 3]
 
     def _vary_scout(self) -> None:
         s = self.state
@@ -262,6 +269,7 @@ class Solver:
             rates, order = np.full(s.variable_count, 0.5), np.arange(s.variable_count, 0, -1)
             score = np.concatenate([score, score / (score.max() + 1), rates, order])
         s.bind(learning=learning, saves_phases=learning, rotating=role == Role.SCOUT, thrifty=True)
+        s.value_rule = LOWEST
         s.bind(
             score=score.astype(float), tries=np.ones(s.variable_count), increment=float(heuristic.weighted)
         )

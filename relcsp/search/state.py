@@ -188,8 +188,8 @@ class State(Struct):
     clauses: Longs
     clause_end: int
     clause_limit: int  # beyond it, the longest clause might not fit
-    watched: Longs  # by word: the values that have a list
-    watchers: Ints  # by value: the head of that list
+    watched: Longs  # by 2 * word + kind: the values that have a list
+    watchers: Ints  # by 2 * value + kind: the head of that list
     woken: int  # the events that the watches have seen
 
     # Conflict analysis. See `learning`.
@@ -229,6 +229,7 @@ class State(Struct):
     retried: int
     saved_code: Ints
     saves_phases: int
+    longest: int  # a learner saves the values of a branch that has more events than this
     value_rule: int
     thrifty: int  # whether cheap values come before that rule
     cost_term: Ints  # by variable: its term of the objective, or -1

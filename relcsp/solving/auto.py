@@ -64,7 +64,7 @@ _MOST_BAG_BITS = 48
 # Each table and variable costs the joins a step, and search next to nothing.
 _FEW_STEPS, _STEPS_BEFORE_COMPILING = 600, 30_000
 _JOIN_WORK_PER_ROW = 100
-# What planning costs, in search's work, for each step, pair of variables in a scope, column with sets, and set.
+# What planning costs, in search's work, for each step, pair in a scope, column with sets, and set.
 _WORK_PER_STEP, _WORK_PER_PAIR, _WORK_PER_COLUMN, _WORK_PER_SET = 50_000, 10, 50_000, 1000
 # What tabulating a cell costs, and how much of that, or of planning wide tables, is spent before any search.
 _WORK_PER_CELL, _OPENING_WORK, _OPENING_PLANNING = 2000, 2e6, 3e7
