@@ -12,7 +12,17 @@ from relcsp.search.clauses import SOURCE
 from relcsp.search.domains import contains, highest_code, lowest_code
 from relcsp.search.filters.distinct import taker
 from relcsp.search.filters.sums import cheapest_code
-from relcsp.search.state import ACTIVITY, DECISION, FAILURE_RATE, FIRST_CLAUSE, HIGHEST, LOWEST, State
+from relcsp.search.promise import promising_code
+from relcsp.search.state import (
+    ACTIVITY,
+    DECISION,
+    FAILURE_RATE,
+    FIRST_CLAUSE,
+    HIGHEST,
+    LOWEST,
+    PROMISING,
+    State,
+)
 
 
 @kernel
@@ -167,4 +177,6 @@ def choose_code(s: State, x: int) -> int:
         return cheapest_code(s, s.cost_term[x])
     if s.value_rule == LOWEST:
         return lowest_code(s, x)
+    if s.value_rule == PROMISING:
+        return promising_code(s, x)
     return highest_code(s, x) if s.value_rule == HIGHEST else _random_code(s, x)

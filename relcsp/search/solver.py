@@ -27,6 +27,7 @@ from relcsp.search.state import (
     LOWEST,
     NEVER,
     PAUSED,
+    PROMISING,
     RANDOM,
     STABLE,
     WEIGHT,
@@ -241,16 +242,16 @@ class Solver:
             s.bind(saves_phases=phase % 2, longest=NEVER if phase % 2 else 0)
             if phase and phase % 2 == 0:
                 s.array("saved_code")[:] = -1
-                s.value_rule = (LOWEST, HIGHEST, RANDOM)[phase // 2 % 3]
+                s.value_rule = (LOWEST, PROMISING, HIGHEST, RANDOM)[phase // 2 % 4]
 
     def _vary_scout(self) -> None:
         s = self.state
         s.ranking = (ACTIVITY, FAILURE_RATE, WEIGHT, DECLARED)[self._runs % 4]
         s.by_size = s.ranking != DECLARED
-        s.value_rule = (LOWEST, RANDOM, HIGHEST)[self._runs % 3]
+        s.value_rule = (LOWEST, PROMISING, RANDOM, HIGHEST, PROMISING)[self._runs % 5]
         s.last_conflict = self._runs // 12 % 2
         s.thrifty = self.bound != NEVER or self._runs % 7 == 0
-        s.array("saved_code")[:] = self._guide if self._guide is not None and self._runs % 5 > 1 else -1
+        s.array("saved_code")[:] = self._guide if self._guide is not None and self._runs % 3 > 0 else -1
         if self._runs % 90 == 0:
             s.array("score").reshape(4, -1)[ACTIVITY] *= 0.1
 
@@ -269,7 +270,7 @@ class Solver:
             rates, order = np.full(s.variable_count, 0.5), np.arange(s.variable_count, 0, -1)
             score = np.concatenate([score, score / (score.max() + 1), rates, order])
         s.bind(learning=learning, saves_phases=learning, rotating=role == Role.SCOUT, thrifty=True)
-        s.value_rule = LOWEST
+        s.value_rule = PROMISING if role == Role.PROVER and name == "auto" else LOWEST
         s.bind(
             score=score.astype(float), tries=np.ones(s.variable_count), increment=float(heuristic.weighted)
         )

@@ -21,11 +21,11 @@ NEVER = 2**62
 
 # Which of its scores a variable is chosen by, and which value is tried first. See `ordering`.
 WEIGHT, ACTIVITY, FAILURE_RATE, DECLARED = range(4)
-LOWEST, HIGHEST, RANDOM = range(3)
+LOWEST, HIGHEST, RANDOM, PROMISING = range(4)
 
 
 class BitTable(Struct):
-    """For each value of each column, the rows that hold it, as bits. See `filters.ct`."""
+    """For each value of each column, the rows that hold it, as bits. See `filters.ct_index`."""
 
     width: int  # words in a set of rows
     explains: int  # whether it is small enough to give precise reasons

@@ -8,7 +8,7 @@ from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.search import mac
 from relcsp.search.bitsets import unpacked
-from relcsp.search.filters import binary, by_value, ct
+from relcsp.search.filters import binary, by_value, ct_index
 from tests import brute
 from tests.search.hard import listed
 
@@ -39,10 +39,10 @@ def test_differences_over_wide_domains_share_one_matrix(compiled, name):
 
 
 def test_rows_that_share_a_set_are_indexed_together(compiled, monkeypatch):
-    monkeypatch.setattr(ct, "_MANY_MEMBERS", 0)
+    monkeypatch.setattr(ct_index, "_MANY_MEMBERS", 0)
     rows = [(a, b, range(20 * b, 20 * b + 20)) for a in range(64) for b in range(4) if (a + b) % 5]
     table = Table.of(rows, [64, 4, 80])
-    assert len(ct.prepare(table).index.entry_word) <= 2 * 80
+    assert len(ct_index.prepare(table).index.entry_word) <= 2 * 80
     found = listed(Network(table.sizes, (Constraint((0, 1, 2), table),)))
     assert sorted(found) == [(a, b, c) for a, b, values in rows for c in values]
 
@@ -70,12 +70,12 @@ def test_long_tables_are_filtered_alike_in_bulk_and_by_rows(compiled, seed, rows
     options = {"heuristic": "dom/ddeg", "limit": 30}
     with pytest.MonkeyPatch.context() as patch:
         found = listed(network, ours, filter="ct", **options)
-        prepare = ct.prepare
+        prepare = ct_index.prepare
 
         def plainly(table):
             (prepared := prepare(table)).index.bind(is_bulky=False, has_rows=False)
             return prepared
 
-        patch.setattr(ct, "prepare", plainly)
+        patch.setattr(ct_index, "prepare", plainly)
         assert listed(network, theirs, filter="ct", **options) == found
     assert (ours["nodes"], ours["failures"]) == (theirs["nodes"], theirs["failures"])

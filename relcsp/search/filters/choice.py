@@ -7,7 +7,7 @@ from typing import Any
 from relcsp.model import limits
 from relcsp.model.errors import TooLargeError
 from relcsp.model.table import Table
-from relcsp.search.filters import binary, ct, ternary
+from relcsp.search.filters import binary, ct_index, ternary
 from relcsp.search.filters.interface import Prepared
 from relcsp.search.options import FILTERS, Options
 from relcsp.search.state import BINARY, CLAUSES, COMPACT, HOOKED, IMPOSSIBLE, TERNARY
@@ -49,7 +49,7 @@ def prepare(table: Table, forbidden: bool, options: Options) -> tuple[int, Prepa
         return HOOKED, module.prepare(table, options)
     if module and table.volumes().sum() <= _MOST_EXPANDED_ROWS:
         return HOOKED, module.prepare(table.expanded(), options)
-    return COMPACT, ct.prepare(table)
+    return COMPACT, ct_index.prepare(table)
 
 
 def _complement(table: Table, options: Options) -> Table | None:
