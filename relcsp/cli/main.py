@@ -14,7 +14,7 @@ from relcsp import __version__
 from relcsp.cli.positionals import with_positionals_freed
 from relcsp.cli.progress import progress_bar
 from relcsp.cli.statuses import BAD_INPUT, INTERRUPTED, LIMIT_REACHED
-from relcsp.cli.stopping import stop_on_sigterm
+from relcsp.cli.stopping import exit_with, stop_on_sigterm
 from relcsp.model import limits
 from relcsp.model.errors import Error, LimitError, Note
 
@@ -82,7 +82,7 @@ def run() -> NoReturn:
         with suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()
-    sys.exit(status)
+    exit_with(status)
 
 
 def _parsed(argv: Sequence[str]) -> argparse.Namespace:

@@ -83,6 +83,8 @@ def _cells(values: Sequence[Any]) -> list[str]:
     kinds = set(map(type, values))
     if kinds == {str} and "".join(values).isprintable():
         return list(values)
+    if kinds == {bool}:
+        return list(map(("false", "true").__getitem__, values))
     is_short = kinds == {int} and max(map(abs, values)).bit_length() < 1000
     return list(map(str if is_short else cell, values))
 

@@ -1,10 +1,14 @@
-"""SIGTERM ends the process, whatever it is doing."""
+"""Ending the process, whatever it is doing."""
 
+import atexit
 import os
 import signal
 import sys
 import threading
 import time
+from typing import NoReturn
+
+from relcsp.model import long_steps
 
 _SECONDS_TO_NOTICE = 2
 
@@ -30,3 +34,11 @@ def stop_on_sigterm() -> None:
         os.set_blocking(writing, False)
         signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
         threading.Thread(target=watch, args=[reading], daemon=True).start()
+
+
+def exit_with(status: int) -> NoReturn:
+    """Temporary files are removed, but a step that was left running is not waited for."""
+    if long_steps.is_any_running():
+        atexit._run_exitfuncs()
+        os._exit(status)
+    sys.exit(status)

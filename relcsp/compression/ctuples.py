@@ -9,12 +9,19 @@ from relcsp.engines.grouping import lengths_of, numbered_sets
 from relcsp.engines.memory import MemoryEngine
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type, run_starts, spans
+from relcsp.model.long_steps import long_step
 from relcsp.model.table import Table
 
 _WIDE = 64
 _MOST_TUPLES_TO_COMPARE = 2**22
 
 
+def _most_cells(table: Table) -> int:
+    """Overlapping rows are split into many more."""
+    return len(table) ** (1 if table.is_plain else 3) * sum(table.sizes)
+
+
+@long_step(_most_cells)
 def merge_columns(table: Table) -> Table:
     """Unite rows that differ in one column, widest domain first. Disjoint rows stay disjoint."""
     engine = MemoryEngine()
@@ -23,6 +30,7 @@ def merge_columns(table: Table) -> Table:
     return to_table(engine.merge(recoded(block, frozenset(columns)), columns))
 
 
+@long_step(_most_cells)
 def disjoint(table: Table) -> Table:
     """The same tuples, each in one row."""
     if table.is_plain:
@@ -52,6 +60,7 @@ def _are_runs_apart(table: Table) -> bool:
     return not ((keys[:, 1:] == keys[:, :-1]).all(axis=0) & (firsts[order][1:] <= lasts[order][:-1])).any()
 
 
+@long_step(_most_cells)
 def complement(table: Table) -> Table:
     """The tuples that the table lacks, as disjoint ctuples. A clause of k literals gives k of them."""
     return _paths(layers_of(table), table.sizes, listed=False)
@@ -66,6 +75,7 @@ class _Layer(NamedTuple):
     state_count: int
 
 
+@long_step(_most_cells)
 def layers_of(table: Table) -> list[_Layer]:
     """A deterministic diagram of the tuples, by subset construction: a state is a set of row endings."""
     endings, cells_by_level, following_by_level, open_by_level = np.zeros(len(table), np.int64), [], [], []

@@ -20,6 +20,7 @@ from relcsp.covering.tally import Tally
 from relcsp.kernels import jit
 from relcsp.model import limits
 from relcsp.model.arrays import Array, sorted_distinct
+from relcsp.model.long_steps import long_step
 from relcsp.model.network import Network
 from relcsp.solving import auto
 
@@ -31,9 +32,14 @@ _MOST_COLUMN_SETS = 100
 _CLIQUE_STEPS_PER_TUPLE = 5
 
 
+def _cells(_planner: object, network: Network, *_: object) -> int:
+    return sum(network.sizes) + sum(constraint.table.cells.size for constraint in network.constraints)
+
+
 class Planner:
     """`rows` are codes, of shape (rows, variables). After `grow` they cover the columns at every moment."""
 
+    @long_step(_cells)
     def __init__(self, network: Network, columns: Sequence[int], strength: int, seed: int) -> None:
         self.network, self.seed = network, seed
         self.encoding = encoding = Encoding(compacted(network))

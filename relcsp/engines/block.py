@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relcsp.engines.grouping import numbered
 from relcsp.engines.layout import MOST_MASKED_VALUES, MOST_VALUES_IN_SETS, WORD, Layout
 from relcsp.model import limits
 from relcsp.model.arrays import Array, code_type
@@ -102,9 +103,10 @@ def to_table(block: Block) -> Table:
         cells = block.column(variable)[0]
         found: tuple[Array, ...] = ()
         if variable in block.layout.masked and block.rows:
-            distinct, which = np.unique(block.column(variable), axis=1, return_inverse=True)
-            cell_codes, found = cells_of_sets(*members_of(distinct), size)
-            cells = cell_codes[which.ravel()]
+            masks = block.column(variable)
+            firsts, which = numbered(masks, [WORD] * len(masks))
+            cell_codes, found = cells_of_sets(*members_of(masks.take(firsts, axis=1)), size)
+            cells = cell_codes[which]
         columns.append(cells)
         sets.append(found)
     sizes = tuple(block.layout.sizes.values())

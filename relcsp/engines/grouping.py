@@ -7,6 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from relcsp.model.arrays import Array, run_starts
+from relcsp.model.long_steps import long_step
 
 _FEW_CELLS = 2**15
 _FEW_KEYS = 2**10
@@ -25,6 +26,7 @@ def _hash_factors(count: int) -> Array:
     return scrambled(np.arange(count)) | 1
 
 
+@long_step(len)
 def sorted_with_order(keys: Array) -> tuple[Array, Array]:
     """Non-negative keys in ascending order, and where each came from."""
     shift = len(keys).bit_length()
@@ -85,6 +87,7 @@ def _groups_by_sorting(data: Array) -> tuple[Array, Array]:
     return order, np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)).nonzero()[0]
 
 
+@long_step(lambda data, _: data.size)
 def equal_rows(data: Array, bits: Sequence[int]) -> tuple[Array, Array]:
     """An order that puts equal rows together, and where each group starts in it."""
     keys = Keys(bits)

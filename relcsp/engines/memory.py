@@ -16,8 +16,13 @@ from relcsp.engines.semirings import Semiring, product
 from relcsp.model import limits
 from relcsp.model.arrays import Array, run_starts
 from relcsp.model.errors import TooLargeError
+from relcsp.model.long_steps import long_step
 
 _ROWS_BEFORE_UNITING = 2**21
+
+
+def _cells(_engine: object, relation: Block, *_: object) -> int:
+    return relation.data.size
 
 
 class MemoryEngine:
@@ -38,9 +43,11 @@ class MemoryEngine:
     def close(self) -> None:
         pass
 
+    @long_step(_cells)
     def recode(self, relation: Block, masked: frozenset[int]) -> Block:
         return recoded(relation, masked)
 
+    @long_step(_cells)
     def merge(self, relation: Block, variables: Sequence[int], disjoint: bool = False) -> Block:
         return merged(relation, variables, self.semiring)
 
@@ -68,6 +75,7 @@ class MemoryEngine:
                 return Block(chunk.layout, chunk.data[:, :1])
         return Block(parts[0].layout, parts[0].data[:, :0])
 
+    @long_step(_cells)
     def distinct(self, relation: Block, keep: Collection[int] | None = None) -> Block:
         if keep is not None:
             layout = relation.layout.only(keep)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from relcsp.engines.block import long_masks
 from relcsp.engines.layout import WORD
+from relcsp.model import limits
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 from relcsp.structure.decomposition import Hypergraph
@@ -114,6 +115,7 @@ class Estimator:
     def of(self, parents: Sequence[int], bags: Sequence[frozenset[int]]) -> Plan:
         for bag in bags:
             if bag not in self._known:
+                limits.check()
                 self._known[bag] = self._log_rows(bag)
         return Plan(tuple(parents), tuple(bags), tuple(self._known[bag] for bag in bags))
 
