@@ -12,7 +12,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from relcsp.model import limits
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _LARGE = 2**21
 _THREAD_NAME = "relcsp long step"
