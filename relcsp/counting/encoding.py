@@ -16,6 +16,7 @@ from relcsp.counting.propagation import FALSE, TRUE
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
 from relcsp.model.errors import TooLargeError
+from relcsp.model.long_steps import long_step
 from relcsp.model.network import Constraint, Network
 from relcsp.model.table import Table
 
@@ -39,12 +40,17 @@ class Lists:
         return np.array(self._lengths), np.array(self._literals)
 
 
+def cell_count(network: Network) -> int:
+    return sum(network.sizes) + sum(constraint.table.cells.size for constraint in network.constraints)
+
+
 class Encoding:
     """`rules` are the constraints as the search for components reads them.
 
     A rule of width 0 is a clause. Any other is an allowed table: each row's literal, then its cells'.
     """
 
+    @long_step(lambda _, network: cell_count(network))
     def __init__(self, network: Network) -> None:
         self.sizes = sizes = np.array(network.sizes, np.int64)
         self.clauses, self.rules = Lists(), Lists()
@@ -52,7 +58,7 @@ class Encoding:
         self.atoms = 1
         self._owners = array("q", [len(sizes)])
         self._sets: dict[tuple[int, bytes], int] = {}
-        self._literal_count = 0
+        self.literal_count = 0
         self.value_starts = np.append(0, sizes.cumsum())
         self.value_literals = self._values()
         scopes: dict[tuple[Table, bool], list[tuple[int, ...]]] = defaultdict(list)
@@ -70,9 +76,9 @@ class Encoding:
         return np.array(self._owners)
 
     def _grow(self, literals: int) -> None:
-        self._literal_count += literals
-        limits.reserve(self._literal_count * _BYTES_PER_LITERAL, "encoding the tables for cached search")
-        if self._literal_count > _MOST_LITERALS:
+        self.literal_count += literals
+        limits.reserve(self.literal_count * _BYTES_PER_LITERAL, "encoding the tables for cached search")
+        if self.literal_count > _MOST_LITERALS:
             raise TooLargeError("the tables are too large for cached search")
 
     def _new_literals(self, owners: Array) -> Array:

@@ -12,6 +12,7 @@ from relcsp.counting.propagation import FALSE, OPEN, Propagator
 from relcsp.kernels.jit import Struct, is_compiled, load
 from relcsp.model import limits
 from relcsp.model.arrays import Array, spans
+from relcsp.model.long_steps import long_step
 
 _WORK_PER_SLICE = 4_000_000
 _WORK_PER_INTERPRETED_SLICE = 20_000
@@ -81,6 +82,7 @@ def pool_clauses(p: Propagator, starts: Array, lengths: Array, literals: Array, 
     return places
 
 
+@long_step(lambda encoding: encoding.literal_count)
 def propagator(encoding: Encoding) -> Propagator:
     lengths, literals = encoding.clauses.joined()
     starts, short = lengths.cumsum() - lengths, lengths <= 2
