@@ -40,8 +40,8 @@ class Lists:
         return np.array(self._lengths), np.array(self._literals)
 
 
-def cell_count(network: Network) -> int:
-    return sum(network.sizes) + sum(constraint.table.cells.size for constraint in network.constraints)
+def least_literals(network: Network) -> int:
+    return sum(network.sizes) + sum(constraint.table.cell_count for constraint in network.constraints)
 
 
 class Encoding:
@@ -50,7 +50,7 @@ class Encoding:
     A rule of width 0 is a clause. Any other is an allowed table: each row's literal, then its cells'.
     """
 
-    @long_step(lambda _, network: cell_count(network))
+    @long_step(lambda _, network: least_literals(network))
     def __init__(self, network: Network) -> None:
         self.sizes = sizes = np.array(network.sizes, np.int64)
         self.clauses, self.rules = Lists(), Lists()

@@ -9,7 +9,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from relcsp.counting.encoding import Encoding, cell_count, compacted
+from relcsp.counting.encoding import Encoding, compacted, least_literals
 from relcsp.counting.oracle import SATISFIED, UNDECIDED
 from relcsp.counting.pools import propagator, slice_of_work
 from relcsp.counting.propagation import FAILS
@@ -35,7 +35,7 @@ _CLIQUE_STEPS_PER_TUPLE = 5
 class Planner:
     """`rows` are codes, of shape (rows, variables). After `grow` they cover the columns at every moment."""
 
-    @long_step(lambda _, network, *__: cell_count(network))
+    @long_step(lambda _, network, *__: least_literals(network))
     def __init__(self, network: Network, columns: Sequence[int], strength: int, seed: int) -> None:
         self.network, self.seed = network, seed
         self.encoding = encoding = Encoding(compacted(network))
