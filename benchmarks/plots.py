@@ -1,4 +1,4 @@
-"""Draws plots beside the results of the last run of each suite. The manual has copies of them."""
+"""Draws plots beside the results of the last run of each suite. The manual has copies of some."""
 
 import json
 from importlib.util import find_spec
