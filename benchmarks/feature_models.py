@@ -15,9 +15,11 @@ def run(settings: Settings) -> None:
             settings.corpus / row["file"]: row["digits"] for row in csv.DictReader(file, delimiter="\t")
         }
     report, ratios = Report("feature_models", "Counting UVL", ["model", "digits", "UVL", "DIMACS"]), []
-    for path in sorted((settings.corpus / "features").glob(f"*{settings.only}*")):
+    for path in sorted((settings.corpus / "features").iterdir()):
         twin = path.with_name(path.name.replace(".uvl", ".dimacs"))
-        if ".uvl" not in path.name or not (digits.get(path) or twin.exists()):
+        if ".uvl" not in path.name or settings.only not in path.name:
+            continue
+        if not (digits.get(path) or twin.exists()):
             continue
         ours = harness.relcsp("count", path, time_limit=settings.time_limit)
         theirs = harness.relcsp("count", twin, time_limit=settings.time_limit) if twin.exists() else None
